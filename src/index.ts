@@ -22,14 +22,14 @@ export {
 export { parseKeyType } from "./keys/parse-key-type.js";
 export { sqlKey } from "./keys/sql/sql-key.js";
 export { Types } from "./keys/types.js";
-export { loadSaltPlan } from "./rebalance/load-salt-plan.js";
-export { planSalts, type SaltPlanOptions } from "./rebalance/plan-salts.js";
 export {
   generateRebalanceKeys,
   RebalanceKeyCreator,
   type RebalanceOptions,
 } from "./rebalance/rebalance-keys.js";
-export type { SaltPlan, SaltPlanJson } from "./rebalance/salt-plan.js";
+export { loadSaltPlan } from "./salts/load-salt-plan.js";
+export { planSalts, type SaltPlanOptions } from "./salts/plan-salts.js";
+export type { SaltPlan, SaltPlanJson } from "./salts/salt-plan.js";
 export { analyzeSkew, createSkewAnalyzer, type SkewAnalyzer, type SkewOptions } from "./skew/analyzer.js";
 export type { SkewCause, SkewReport, TopKey } from "./skew/report.js";
 export { type SweepPoint, type SweepRange, sweepParallelism } from "./skew/sweep.js";

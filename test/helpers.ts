@@ -4,8 +4,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { afterAll } from "vitest";
-import { fromJson } from "../src/keys/json.js";
 import { checkKeyType } from "../src/keys/key-type.js";
+import { fromJson } from "../src/keys/values/json.js";
 import { range } from "./random.js";
 
 export { range, seeded } from "./random.js";

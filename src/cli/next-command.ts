@@ -1,5 +1,5 @@
-import { SCREEN_WIDTH } from "../core/format.js";
 import { escapeUnprintable } from "../core/show.js";
+import { SCREEN_WIDTH } from "../text/format.js";
 import type { FileFlags } from "./flags.js";
 
 /** Quotes a word for a POSIX shell, so that pasting it runs nothing and prints no control code. */

@@ -1,9 +1,9 @@
 import { styleText } from "node:util";
-import { formatAmount, SCREEN_WIDTH } from "../core/format.js";
 import { sum } from "../core/loads.js";
 import { escapeUnprintable } from "../core/show.js";
 import { BALANCED } from "../skew/cause.js";
-import { drawLoads } from "../skew/chart.js";
+import { drawLoads } from "../text/chart.js";
+import { formatAmount, SCREEN_WIDTH } from "../text/format.js";
 
 export function print(lines: readonly string[]): void {
   process.stdout.write(lines.map((line) => `${line}\n`).join(""));

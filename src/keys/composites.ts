@@ -1,11 +1,11 @@
 // The Java key types that are made of other types. Their keys are arrays, with null for a null field.
 
 import { wrongValue } from "../core/guards.js";
-import { combine } from "./java-hash.js";
+import { combine } from "./java/hash.js";
 import { inField } from "./key-errors.js";
 import type { JsonKey, KeyType, ValueType } from "./key-type.js";
 import { checkNameLength, checkNesting, nestingOf } from "./type-limits.js";
-import { readFields } from "./values.js";
+import { readFields } from "./values/plain.js";
 
 type Hash = KeyType["hashCode"];
 

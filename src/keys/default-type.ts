@@ -1,7 +1,7 @@
 import { wrongKind } from "../core/guards.js";
+import { BOOLEAN, INT, LONG, STRING } from "./java/scalars.js";
 import { UNPREDICTABLE } from "./key-errors.js";
 import type { KeyType } from "./key-type.js";
-import { BOOLEAN, INT, LONG, STRING } from "./scalars.js";
 
 /** The type of a key that comes without a `keyType`. */
 export function defaultTypeOf(key: unknown): KeyType {

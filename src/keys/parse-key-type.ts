@@ -1,8 +1,8 @@
 import { checkName, wrongValue } from "../core/guards.js";
 import { list, objectsHash, record, row, tuple } from "./composites.js";
+import * as scalars from "./java/scalars.js";
 import { UNPREDICTABLE } from "./key-errors.js";
 import { type FlinkKeyType, type KeyType, publish } from "./key-type.js";
-import * as scalars from "./scalars.js";
 import { sqlKeyType } from "./sql/sql-key.js";
 import { checkNameLength, checkNesting } from "./type-limits.js";
 

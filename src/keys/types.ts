@@ -1,6 +1,6 @@
 import { list, objectsHash, record, row, tuple } from "./composites.js";
+import * as scalars from "./java/scalars.js";
 import { checkKeyType, type FlinkKeyType, type KeyType, publish } from "./key-type.js";
-import * as scalars from "./scalars.js";
 
 type FieldTypes = readonly FlinkKeyType<never>[];
 

@@ -4,10 +4,10 @@
 import { createRouter, firstKeyGroupOf, scramble } from "../core/arithmetic.js";
 import { checkFits, checkObject, wrongKind, wrongNumber, wrongValue } from "../core/guards.js";
 import { resolveMaxParallelism } from "../core/key-groups.js";
-import { hashString } from "../keys/java-hash.js";
+import { hashString } from "../keys/java/hash.js";
+import { INT } from "../keys/java/scalars.js";
 import { checkKeyType, type FlinkKeyType, type KeyType } from "../keys/key-type.js";
 import { plainTypeOf } from "../keys/plain-type.js";
-import { INT } from "../keys/scalars.js";
 
 /** What rebalance keys depend on, besides the parallelism. Keys made for other values do not balance. */
 export interface RebalanceOptions<K = number> {

@@ -1,5 +1,5 @@
-import { copyKey } from "../keys/copy-key.js";
 import type { Identity } from "../keys/key-type.js";
+import { copyKey } from "../keys/values/copy-key.js";
 
 export interface HeavyKey {
   readonly key: unknown;

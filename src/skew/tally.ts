@@ -1,8 +1,8 @@
 import { keyGroupOfHash, ownerOf } from "../core/arithmetic.js";
 import { checkWeight, imbalanceOf, peak, sum } from "../core/loads.js";
-import { copyKey } from "../keys/copy-key.js";
 import { identityOf, type KeyType } from "../keys/key-type.js";
 import { typeLikeFirst } from "../keys/selector.js";
+import { copyKey } from "../keys/values/copy-key.js";
 import { BALANCED, causeOfSkew } from "./cause.js";
 import { HeavyKeys } from "./heavy-keys.js";
 import { type Findings, type SkewReport, subtaskLoads } from "./report.js";

@@ -1,9 +1,10 @@
-import { formatImbalance, wrap } from "../core/format.js";
 import { checkAtLeast, checkObject, wrongValue } from "../core/guards.js";
 import { computeDefaultMaxParallelism } from "../core/key-groups.js";
 import { type SkewOptions, tallyRecords } from "../skew/analyzer.js";
 import { BALANCED } from "../skew/cause.js";
-import { drawLoads } from "../skew/chart.js";
+import type { Findings, SkewReport } from "../skew/report.js";
+import { betterParallelism } from "../skew/sweep.js";
+import { drawLoads } from "../text/chart.js";
 import {
   describeBetter,
   describeCause,
@@ -12,9 +13,8 @@ import {
   describePlacement,
   describeTopKeys,
   evenMaxParallelism,
-} from "../skew/describe.js";
-import type { Findings, SkewReport } from "../skew/report.js";
-import { betterParallelism } from "../skew/sweep.js";
+} from "../text/describe.js";
+import { formatImbalance, wrap } from "../text/format.js";
 import { noRecords } from "./no-records.js";
 
 /** The options of `analyzeSkew`, and the limit to assert. */

@@ -1,9 +1,9 @@
-import { wrap } from "../core/format.js";
 import { checkFunction, checkIterable, checkObject, located } from "../core/guards.js";
 import { show } from "../core/show.js";
-import { copyKey } from "../keys/copy-key.js";
 import { type Identity, identityOf } from "../keys/key-type.js";
 import { createTypeFinder, type KeySelection, selectKey } from "../keys/selector.js";
+import { copyKey } from "../keys/values/copy-key.js";
+import { wrap } from "../text/format.js";
 import { noRecords } from "./no-records.js";
 
 interface Observation {

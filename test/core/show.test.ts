@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { formatAmount, formatImbalance, wrap } from "../../src/core/format.js";
 import { show } from "../../src/core/show.js";
+import { formatAmount, formatImbalance, wrap } from "../../src/text/format.js";
 
 test.each([
   ["a\x1b[31m\n\x9b\u202e", '"a\\u001b[31m\\n\\u009b\\u202e"'],

@@ -6,13 +6,13 @@ import { output, ROOT, run, scratch } from "../helpers.js";
 
 const KEYS = "4, 6, 14, 9, 41, 10, 1, 0, 3, 2";
 
-function install(source) {
+function install(source, ...others) {
   const project = scratch();
   const env = { ...process.env, NO_COLOR: "1", FORCE_COLOR: undefined };
   const inProject = (command, ...args) => run(command, args, { cwd: project.path, env });
   beforeAll(() => {
     project.write("package.json", '{ "private": true }');
-    output(inProject("npm", "install", "--prefer-offline", source(project.path)));
+    output(inProject("npm", "install", "--prefer-offline", source(project.path), ...others));
   });
   return { ...project, run: inProject };
 }
@@ -58,15 +58,18 @@ const REQUIRES = `
   const { generateRebalanceKeys, sqlKey } = require("flink-keygroups");
   const { assertBalanced, assertDeterministic } = require("flink-keygroups/testing");`;
 const IMPORTS = REQUIRES.replace(/const (.*) = require\((.*)\)/g, "import $1 from $2");
-const bin = (name) => join(ROOT, "node_modules/.bin", name);
+const VITEST = join(ROOT, "node_modules/.bin/vitest");
+
+// Jest would be over half of our lock file, so it is installed only here, in a project that uses it.
+const withJest = install(pack, "jest@30");
 
 test.each([
-  ["vitest", "v.test.mjs", IMPORTS, [bin("vitest"), "run", "--globals"], /2 failed \| 1 passed/],
-  ["jest", "j.test.js", REQUIRES, [bin("jest")], /2 failed, 1 passed/],
+  ["vitest", "v.test.mjs", IMPORTS, [VITEST, "run", "--globals"], /2 failed \| 1 passed/],
+  ["jest", "j.test.js", REQUIRES, ["node_modules/.bin/jest"], /2 failed, 1 passed/],
   ["node:test", "n.test.mjs", `import { test } from "node:test"; ${IMPORTS}`, ["--test"], /pass 1\n. fail 2/],
 ])("the assertions pass and fail under %s", (_, file, header, command, summary) => {
-  packed.write(file, header + SUITE);
-  const { status, stdout, stderr } = packed.run("node", ...command, file);
+  withJest.write(file, header + SUITE);
+  const { status, stdout, stderr } = withJest.run("node", ...command, file);
   expect(status).toBe(1);
   expect(stdout + stderr).toMatch(summary);
   expect(stdout + stderr).toContain("Cause: too-few-keys");

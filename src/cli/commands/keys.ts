@@ -1,7 +1,7 @@
 import { resolveMaxParallelism } from "../../core/key-groups.js";
 import { publish } from "../../keys/key-type.js";
 import { RebalanceKeyCreator } from "../../rebalance/rebalance-keys.js";
-import { describePlacement } from "../../skew/describe.js";
+import { describePlacement } from "../../text/describe.js";
 import { keysToJava } from "../emit/java.js";
 import { keysToSql } from "../emit/sql.js";
 import { checkEmittable, checkPlain, type KeyList } from "../emit/target.js";

@@ -1,12 +1,12 @@
-import { countOf, formatImbalance, wrap } from "../../core/format.js";
 import { located } from "../../core/guards.js";
 import { printable } from "../../core/show.js";
 import { publish } from "../../keys/key-type.js";
-import { loadSaltPlan } from "../../rebalance/load-salt-plan.js";
-import { checkPlanOptions, type PlanSettings, planTable } from "../../rebalance/plan-salts.js";
-import type { SaltPlan, SaltPlanJson } from "../../rebalance/salt-plan.js";
-import { WeightTable } from "../../rebalance/weight-table.js";
-import { describePlacement } from "../../skew/describe.js";
+import { loadSaltPlan } from "../../salts/load-salt-plan.js";
+import { checkPlanOptions, type PlanSettings, planTable } from "../../salts/plan-salts.js";
+import type { SaltPlan, SaltPlanJson } from "../../salts/salt-plan.js";
+import { WeightTable } from "../../salts/weight-table.js";
+import { describePlacement } from "../../text/describe.js";
+import { countOf, formatImbalance, wrap } from "../../text/format.js";
 import { planToJava } from "../emit/java.js";
 import { planToSql } from "../emit/sql.js";
 import { checkEmittable } from "../emit/target.js";

@@ -1,6 +1,8 @@
-import { countOf, formatAmount, formatImbalance, wrap } from "../../core/format.js";
 import { resolveMaxParallelism } from "../../core/key-groups.js";
 import { BALANCED } from "../../skew/cause.js";
+import type { Findings, SkewReport } from "../../skew/report.js";
+import { betterParallelism, type SweepPoint } from "../../skew/sweep.js";
+import { Tally } from "../../skew/tally.js";
 import {
   describeBetter,
   describeCause,
@@ -9,10 +11,8 @@ import {
   describePlacement,
   describeTopKeys,
   evenMaxParallelism,
-} from "../../skew/describe.js";
-import type { Findings, SkewReport } from "../../skew/report.js";
-import { betterParallelism, type SweepPoint } from "../../skew/sweep.js";
-import { Tally } from "../../skew/tally.js";
+} from "../../text/describe.js";
+import { countOf, formatAmount, formatImbalance, wrap } from "../../text/format.js";
 import { type FileFlags, readCount, readImbalance, readKeyType, readMaxParallelism } from "../flags.js";
 import { readKeys } from "../input/read-keys.js";
 import { nextCommand } from "../next-command.js";

@@ -1,11 +1,11 @@
 import Papa from "papaparse";
-import { wrap } from "../../core/format.js";
 import { within, wrongValue } from "../../core/guards.js";
 import { peak } from "../../core/loads.js";
 import { printable, show } from "../../core/show.js";
 import { createKeyAssigner } from "../../keys/assigner.js";
 import { type KeyType, publish } from "../../keys/key-type.js";
-import { describePlacement } from "../../skew/describe.js";
+import { describePlacement } from "../../text/describe.js";
+import { wrap } from "../../text/format.js";
 import { type CommonFlags, readCount, readKeyType, readMaxParallelism } from "../flags.js";
 import { fromText } from "../input/cells.js";
 import { assemble, leavesOf } from "../input/key-columns.js";

@@ -1,5 +1,5 @@
-import { countOf } from "../../core/format.js";
 import { escapeUnits } from "../../core/show.js";
+import { countOf } from "../../text/format.js";
 
 // A class file allows 64 KB for a constant, at up to 3 bytes a character, and 64 KB of code for a method, at
 // 8 bytes an argument. So a large table goes in as text, in many constants, and is parsed when the class loads.

@@ -1,6 +1,6 @@
-import { wrap } from "../../core/format.js";
 import type { PlainType } from "../../keys/plain-type.js";
-import type { SaltPlanJson } from "../../rebalance/salt-plan.js";
+import type { SaltPlanJson } from "../../salts/salt-plan.js";
+import { wrap } from "../../text/format.js";
 import { stringArguments } from "./java-text.js";
 import { type KeyList, validity } from "./target.js";
 

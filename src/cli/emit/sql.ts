@@ -1,9 +1,9 @@
-import { countOf, formatAmount, wrap } from "../../core/format.js";
 import { wrongValue } from "../../core/guards.js";
 import { escapeUnits, escapeUnprintable } from "../../core/show.js";
 import type { JsonKey } from "../../keys/key-type.js";
 import type { PlainType } from "../../keys/plain-type.js";
-import type { SaltPlanJson } from "../../rebalance/salt-plan.js";
+import type { SaltPlanJson } from "../../salts/salt-plan.js";
+import { countOf, formatAmount, wrap } from "../../text/format.js";
 import { type KeyList, validity } from "./target.js";
 
 // The time that Flink takes to plan a CASE grows with the square of its size: seconds at these limits, and

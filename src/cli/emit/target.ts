@@ -1,7 +1,7 @@
 import { wrongValue } from "../../core/guards.js";
 import type { JsonKey, KeyType } from "../../keys/key-type.js";
 import { type PlainType, plainTypeOf } from "../../keys/plain-type.js";
-import { describePlacement, type NamedPlacement } from "../../skew/describe.js";
+import { describePlacement, type NamedPlacement } from "../../text/describe.js";
 
 /** Rebalance keys, or bucket keys if the parallelism is null. */
 export interface KeyList extends NamedPlacement {

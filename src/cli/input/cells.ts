@@ -2,9 +2,9 @@
 
 import { isLosslessNumber, parse } from "lossless-json";
 import { isInt32, wrongKind } from "../../core/guards.js";
-import { fromJson, mapFields } from "../../keys/json.js";
 import { wrongKeyKind, wrongKeyValue } from "../../keys/key-errors.js";
 import type { ValueType } from "../../keys/key-type.js";
+import { fromJson, mapFields } from "../../keys/values/json.js";
 import { decimalText, wholeText } from "./numbers.js";
 
 /** Parses JSON with every number kept as written. A repeated field takes its last value, as in JSON.parse. */

@@ -1,9 +1,9 @@
 // Matches the columns that the user names to the fields of the key type.
 
-import { countOf } from "../../core/format.js";
 import { checkAtLeast, messageOf } from "../../core/guards.js";
 import { show } from "../../core/show.js";
 import type { KeyType, ValueType } from "../../keys/key-type.js";
+import { countOf } from "../../text/format.js";
 import type { InputFlags } from "../flags.js";
 import { fromJsonValue, fromText, toWeight } from "./cells.js";
 import { ColumnError } from "./feed.js";

@@ -1,5 +1,5 @@
-import { countOf } from "../../core/format.js";
 import { show } from "../../core/show.js";
+import { countOf } from "../../text/format.js";
 import { looksRounded } from "./numbers.js";
 
 /** What the readers passed over or doubt, to tell the user once the file is read. */

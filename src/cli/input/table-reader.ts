@@ -1,4 +1,4 @@
-import { countOf } from "../../core/format.js";
+import { countOf } from "../../text/format.js";
 import { eachRow, isBlank } from "./csv-rows.js";
 import type { RecordReader } from "./feed.js";
 import type { KeyColumns } from "./key-columns.js";

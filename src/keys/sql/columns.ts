@@ -1,11 +1,11 @@
 // What each SQL column type can hold, and how it goes into a binary row.
 
-import { fromEpochDay, type Moment, toEpochMillis } from "../calendar.js";
-import { fitDecimal, formatPlain, readDecimal } from "../decimal.js";
-import * as iso from "../iso-time.js";
-import { doubleBits, floatBits } from "../java-hash.js";
+import { doubleBits, floatBits } from "../java/hash.js";
 import { wrongKeyValue } from "../key-errors.js";
 import type { ValueType } from "../key-type.js";
+import { fromEpochDay, type Moment, toEpochMillis } from "../values/calendar.js";
+import { fitDecimal, formatPlain, readDecimal } from "../values/decimal.js";
+import * as iso from "../values/iso-time.js";
 import {
   floatToJson,
   readBoolean,
@@ -14,7 +14,7 @@ import {
   readLong,
   readNumber,
   readString,
-} from "../values.js";
+} from "../values/plain.js";
 import { type BinaryRow, storedText } from "./binary-row.js";
 
 export interface Column extends ValueType {

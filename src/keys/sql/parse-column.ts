@@ -1,6 +1,6 @@
 import { checkInteger, checkName, INT_MAX, wrongValue } from "../../core/guards.js";
-import { INSTANT, LOCAL_DATE_TIME } from "../iso-time.js";
 import { checkNameLength } from "../type-limits.js";
+import { INSTANT, LOCAL_DATE_TIME } from "../values/iso-time.js";
 import {
   bigintColumn,
   binaryColumn,

@@ -2,7 +2,7 @@ import { wrongValue } from "../../core/guards.js";
 import { withFields } from "../composites.js";
 import { inField, wrongKeyKind } from "../key-errors.js";
 import { type FlinkKeyType, type KeyType, publish } from "../key-type.js";
-import { readFields } from "../values.js";
+import { readFields } from "../values/plain.js";
 import { BinaryRow } from "./binary-row.js";
 import type { Column } from "./columns.js";
 import { parseColumn } from "./parse-column.js";

@@ -1,7 +1,7 @@
 import { isInt32 } from "../core/guards.js";
 import { checkWeight, sum } from "../core/loads.js";
-import { copyKey } from "../keys/copy-key.js";
 import { type Identity, identityOf, type KeyType } from "../keys/key-type.js";
+import { copyKey } from "../keys/values/copy-key.js";
 
 export interface WeightedKey {
   identity: Identity;

@@ -1,4 +1,4 @@
-import { classOf } from "../core/show.js";
+import { classOf } from "../../core/show.js";
 
 /**
  * A copy of a key that is safe to keep: its owner may reuse an array, and a string cut from a larger one

@@ -1,11 +1,10 @@
 // The Java key types that have no fields.
 
-import { fromEpochDay, type Moment, toEpochMillis, toEpochSeconds } from "./calendar.js";
-import { formatBigDecimal, MAX_DIGITS, readDecimal, tooManyDigits } from "./decimal.js";
-import * as iso from "./iso-time.js";
-import { combine, doubleBits, floatBits, hashBigInteger, hashLong, hashString } from "./java-hash.js";
-import { wrongKeyValue } from "./key-errors.js";
-import type { Form, JsonKey, KeyType } from "./key-type.js";
+import { wrongKeyValue } from "../key-errors.js";
+import type { Form, JsonKey, KeyType } from "../key-type.js";
+import { fromEpochDay, type Moment, toEpochMillis, toEpochSeconds } from "../values/calendar.js";
+import { formatBigDecimal, MAX_DIGITS, readDecimal, tooManyDigits } from "../values/decimal.js";
+import * as iso from "../values/iso-time.js";
 import {
   floatToJson,
   notAnInteger,
@@ -15,7 +14,8 @@ import {
   readLong,
   readNumber,
   readString,
-} from "./values.js";
+} from "../values/plain.js";
+import { combine, doubleBits, floatBits, hashBigInteger, hashLong, hashString } from "./hash.js";
 
 // The commonest types are written out. Functions that come from one factory share their inline caches,
 // which slows all of them in a process that uses several.

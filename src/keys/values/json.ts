@@ -1,7 +1,7 @@
-import { fieldAt } from "./composites.js";
+import { fieldAt } from "../composites.js";
+import { inField, wrongKeyValue } from "../key-errors.js";
+import type { ValueType } from "../key-type.js";
 import { MAX_DIGITS, tooManyDigits } from "./decimal.js";
-import { inField, wrongKeyValue } from "./key-errors.js";
-import type { ValueType } from "./key-type.js";
 
 /** The inverse of a type's `toJson`. What it does not recognise passes through, for `hashCode` to refuse. */
 export function fromJson(type: ValueType, json: unknown): unknown {

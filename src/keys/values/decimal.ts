@@ -1,5 +1,5 @@
-import { isInt32 } from "../core/guards.js";
-import { wrongKeyKind, wrongKeyValue } from "./key-errors.js";
+import { isInt32 } from "../../core/guards.js";
+import { wrongKeyKind, wrongKeyValue } from "../key-errors.js";
 
 /** Longer numbers are refused, since the time to convert one grows faster than its length. */
 export const MAX_DIGITS = 10_000;

@@ -1,9 +1,9 @@
 // Checks for the plain values that Java types and SQL columns share. `type` is the name to put in an error.
 
-import { isInt32 } from "../core/guards.js";
-import { classOf } from "../core/show.js";
-import { wrongKeyKind, wrongKeyValue } from "./key-errors.js";
-import type { JsonKey } from "./key-type.js";
+import { isInt32 } from "../../core/guards.js";
+import { classOf } from "../../core/show.js";
+import { wrongKeyKind, wrongKeyValue } from "../key-errors.js";
+import type { JsonKey } from "../key-type.js";
 
 export function readInteger(key: unknown, type: string, bits: 8 | 16 | 32): number {
   const spare = 32 - bits;

@@ -1,12 +1,12 @@
 // The parts of a diagnosis that a failed assertion and the command line both print.
 
-import { countOf, formatAmount, wrap } from "../core/format.js";
 import { MAX_KEY_GROUPS } from "../core/guards.js";
 import { peak } from "../core/loads.js";
 import { printable, show } from "../core/show.js";
-import { couldBeLuck, recordsToRuleOutLuck } from "./chance.js";
-import type { Findings, SkewCause, SkewReport } from "./report.js";
-import type { SweepPoint } from "./sweep.js";
+import { couldBeLuck, recordsToRuleOutLuck } from "../skew/chance.js";
+import type { Findings, SkewCause, SkewReport } from "../skew/report.js";
+import type { SweepPoint } from "../skew/sweep.js";
+import { countOf, formatAmount, wrap } from "./format.js";
 
 const LISTED_IDLE = 8;
 const LISTED_KEYS = 3;

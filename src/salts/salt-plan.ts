@@ -1,6 +1,6 @@
-import { copyKey } from "../keys/copy-key.js";
-import { fromJson } from "../keys/json.js";
 import { type Identity, identityOf, type JsonKey, type KeyType } from "../keys/key-type.js";
+import { copyKey } from "../keys/values/copy-key.js";
+import { fromJson } from "../keys/values/json.js";
 
 /** A plan as it is stored. Every later release loads it, with the same salts. */
 export interface SaltPlanJson {

@@ -10,9 +10,9 @@ import {
   wrongNumber,
   wrongValue,
 } from "../core/guards.js";
-import { fromJson } from "../keys/json.js";
 import { checkKeyType, identityOf, type KeyType } from "../keys/key-type.js";
 import { parseKeyType } from "../keys/parse-key-type.js";
+import { fromJson } from "../keys/values/json.js";
 import {
   createSaltPlan,
   isUnsalted,

@@ -1,9 +1,9 @@
 // Reads and writes ISO 8601 text. `Date.parse` is no use here: it rolls 30 February over into March, drops
 // nanoseconds and reads text without an offset in the machine's time zone.
 
-import { classOf } from "../core/show.js";
+import { classOf } from "../../core/show.js";
+import { wrongKeyKind, wrongKeyValue } from "../key-errors.js";
 import { fromEpochDay, fromEpochMillis, type Moment, NANOS_PER_DAY, toEpochDay } from "./calendar.js";
-import { wrongKeyKind, wrongKeyValue } from "./key-errors.js";
 
 const DATE = String.raw`(?<year>\d{4}|[+-]\d{4,9})-(?<month>\d\d)-(?<day>\d\d)`;
 const TIME = String.raw`(?<hour>\d\d):(?<minute>\d\d)(?::(?<second>\d\d)(?:[.,](?<fraction>\d{1,9}))?)?`;

@@ -1,5 +1,5 @@
 import { wrongValue } from "../core/guards.js";
-import { combine } from "../keys/java-hash.js";
+import { combine } from "../keys/java/hash.js";
 import type { KeyType, ValueType } from "../keys/key-type.js";
 import { sqlKeyType } from "../keys/sql/sql-key.js";
 

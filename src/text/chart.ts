@@ -1,5 +1,5 @@
-import { formatAmount } from "../core/format.js";
 import { peak } from "../core/loads.js";
+import { formatAmount } from "./format.js";
 
 const BAR_WIDTH = 40;
 const ALL_ROWS = 16;
