@@ -1,6 +1,6 @@
 // Flink's arithmetic with no argument checks, for callers that have made them already.
 
-/** MurmurHash3 x86_32 of one int with seed 0, made non-negative as Flink does it. */
+/** Ports `MathUtils.murmurHash`: MurmurHash3 x86_32 of one int with seed 0, made non-negative. */
 export function scramble(code: number): number {
   let h = Math.imul(code, 0xcc9e2d51 | 0);
   h = Math.imul((h << 15) | (h >>> 17), 0x1b873593);
@@ -13,19 +13,22 @@ export function scramble(code: number): number {
   return ((h ^ sign) - sign) & 0x7fffffff;
 }
 
-/** The key group of a hashCode. */
+/** Ports `KeyGroupRangeAssignment.computeKeyGroupForKeyHash`. */
 export function keyGroupOfHash(hashCode: number, maxParallelism: number): number {
   const hash = scramble(hashCode);
   const mask = maxParallelism - 1;
   return (maxParallelism & mask) === 0 ? hash & mask : hash % maxParallelism;
 }
 
-/** The subtask that owns a key group. */
+/** The subtask that owns a key group. Ports `KeyGroupRangeAssignment.computeOperatorIndexForKeyGroup`. */
 export function ownerOf(keyGroup: number, parallelism: number, maxParallelism: number): number {
   return ((keyGroup * parallelism) / maxParallelism) | 0;
 }
 
-/** The first key group of a subtask. For the index after the last, it is the number of key groups. */
+/**
+ * The first key group of a subtask, as in `KeyGroupRangeAssignment.computeKeyGroupRangeForOperatorIndex`.
+ * For the index after the last, it is the number of key groups.
+ */
 export function firstKeyGroupOf(subtask: number, parallelism: number, maxParallelism: number): number {
   return Math.ceil((subtask * maxParallelism) / parallelism);
 }

@@ -30,11 +30,22 @@ export function messageOf(error: unknown): string {
   return typeof message === "string" ? printable(message, 1000) : show(error);
 }
 
+/** Errors that only add words to their cause. Wrapping one again skips it, so that the chain stays short. */
+const wrappers = /* @__PURE__ */ new WeakSet<Error>();
+
+/** An error that says more about another. The first error of all, such as a callback's own, is its `cause`. */
+export function wrapped(error: unknown, message: string, Kind: ErrorConstructor = Error): Error {
+  const cause = wrappers.has(error as Error) ? (error as Error).cause : error;
+  const wrapper = new Kind(message, { cause });
+  wrappers.add(wrapper);
+  return wrapper;
+}
+
 /** The same kind of error, with its message rewritten to say where it arose. */
 export function reworded(error: unknown, reword: (message: string) => string): Error {
   const name = (error as Error | null)?.name;
   const Kind = name === "TypeError" ? TypeError : name === "RangeError" ? RangeError : Error;
-  return new Kind(reword(messageOf(error)), { cause: (error as Error | null)?.cause ?? error });
+  return wrapped(error, reword(messageOf(error)), Kind);
 }
 
 /** The same kind of error, with a place before its message. */

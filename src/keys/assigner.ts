@@ -1,10 +1,10 @@
 import { createRouter, keyGroupOfHash } from "../core/arithmetic.js";
-import { checkObject } from "../core/guards.js";
 import {
   computeKeyGroupForKeyHash,
   computeOperatorIndexForKeyGroup,
   resolveMaxParallelism,
 } from "../core/key-groups.js";
+import { checkOptions } from "../core/options.js";
 import { defaultHashCode } from "./default-type.js";
 import { checkKeyType, type DefaultKey, type FlinkKeyType } from "./key-type.js";
 
@@ -22,6 +22,8 @@ export interface Placement<K = DefaultKey> extends OperatorSize {
   keyType?: FlinkKeyType<K> | undefined;
 }
 
+export const PLACEMENT_OPTIONS: readonly string[] = ["parallelism", "maxParallelism", "keyType"];
+
 /** Places keys for one operator. */
 export interface KeyAssigner<K = DefaultKey> {
   readonly parallelism: number;
@@ -37,7 +39,14 @@ function hasherOf(keyType: unknown): (key: unknown) => number {
   return keyType === undefined ? defaultHashCode : checkKeyType(keyType).hashCode;
 }
 
-/** The key group, from 0 to `maxParallelism - 1`, that Flink puts a key in. */
+/**
+ * The key group, from 0 to `maxParallelism - 1`, that Flink puts a key in.
+ * @param key a value of `keyType`
+ * @param maxParallelism the number of key groups, from 1 to 32768
+ * @param keyType without it, a number is an Integer, a bigint a Long, a string a String and a boolean a Boolean
+ * @throws TypeError or RangeError for a key of another type, or a max parallelism out of range
+ * @example assignToKeyGroup(0, 128) // 94
+ */
 export function assignToKeyGroup<K = DefaultKey>(
   key: NoInfer<K>,
   maxParallelism: number,
@@ -49,6 +58,12 @@ export function assignToKeyGroup<K = DefaultKey>(
 /**
  * The subtask, counted from 0, that Flink sends a key to. The max parallelism comes first, as in Flink.
  * For many keys, `createKeyAssigner` is faster.
+ * @param key a value of `keyType`
+ * @param maxParallelism the number of key groups, from 1 to 32768
+ * @param parallelism the number of subtasks, from 1 to `maxParallelism`
+ * @param keyType without it, a number is an Integer, a bigint a Long, a string a String and a boolean a Boolean
+ * @throws TypeError or RangeError for a key of another type, or a size out of range
+ * @example assignKeyToParallelOperator(0, 128, 5) // 3
  */
 export function assignKeyToParallelOperator<K = DefaultKey>(
   key: NoInfer<K>,
@@ -62,10 +77,12 @@ export function assignKeyToParallelOperator<K = DefaultKey>(
 
 /**
  * Checks a placement once, and returns fast functions that place keys by it.
+ * @param placement the operator's size and key type
+ * @throws TypeError or RangeError for a size out of range, or a misspelt option
  * @example createKeyAssigner({ parallelism: 10, keyType: Types.STRING }).subtaskOf("acme")
  */
 export function createKeyAssigner<K = DefaultKey>(placement: Placement<K>): KeyAssigner<NoInfer<K>> {
-  checkObject("placement", placement);
+  checkOptions("placement", placement, PLACEMENT_OPTIONS);
   const { parallelism } = placement;
   const maxParallelism = resolveMaxParallelism(parallelism, placement.maxParallelism);
   const hashCode = hasherOf(placement.keyType);

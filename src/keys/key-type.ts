@@ -1,4 +1,5 @@
-import { checkFunction, checkName, checkObject, isInt32, wrongKind, wrongNumber } from "../core/guards.js";
+import { checkFunction, checkName, isInt32, wrongKind, wrongNumber } from "../core/guards.js";
+import { checkOptions } from "../core/options.js";
 
 /**
  * How Flink hashes keys of one Java or SQL type. `K` is such a key in JavaScript.
@@ -24,23 +25,37 @@ export type Form =
   | "integer"
   | "bigint"
   | "float"
+  | "double"
   | "boolean"
   | "string"
   | "decimal"
   | "uuid"
+  | "date"
   | "time"
   | "bytes"
   | "fields"
   | "list"
   | "custom";
 
-/** A Java type or a SQL column type. */
+/** The three types that we generate keys and code for, by their names in Java. */
+export type PlainType = "Integer" | "Long" | "String";
+
+export type Primitive = "byte" | "short" | "int" | "long" | "float" | "double" | "boolean" | "char";
+
+/** A Java type or a SQL column type. Its name is for people and for `parseKeyType`: code goes by the rest. */
 export interface ValueType {
   readonly name: string;
   readonly form: Form;
   /** The fields of a composite, or the one element type of a list. */
   readonly fields?: readonly ValueType[];
-  /** Gives equal JSON exactly for the values that Flink holds equal. */
+  /** Set on the three plain types, and on the SQL columns that hold them. */
+  readonly plain?: PlainType | undefined;
+  /** Set on a class that boxes a primitive. */
+  readonly primitive?: Primitive;
+  /** Set on Flink's own tuples. */
+  readonly tuple?: true;
+  readonly notNull?: boolean;
+  /** Checks a value in full, and gives equal JSON exactly for the values that Flink holds equal. */
   readonly toJson: (value: unknown) => JsonKey;
 }
 
@@ -48,12 +63,17 @@ export interface ValueType {
 export interface KeyType extends ValueType {
   readonly hashCode: (key: unknown) => number;
   readonly sql?: true;
-  /** The hashCode as a field of a Row, for a type that a Row hashes in a way of its own. */
-  readonly hashInRow?: (key: unknown) => number;
+  /** The hashCode of a key under each salt, for a type whose salted key is not a `Tuple2<K, Integer>`. */
+  readonly saltedHashCodes?: (key: unknown) => (salt: number) => number;
+}
+
+/** Which of the three plain types a key is, counting a SQL key of one INT, BIGINT or STRING column. */
+export function plainTypeOf(type: KeyType): PlainType | undefined {
+  return type.sql && type.fields!.length === 1 ? type.fields![0]!.plain : type.plain;
 }
 
 // A registered symbol, so that a type made through `require` works through `import`.
-const INSIDE = Symbol.for("flink-keygroups.keyType");
+const INSIDE = /* @__PURE__ */ Symbol.for("flink-keygroups.keyType");
 
 /** Wraps a type so that users see its name and hashCode alone. */
 export function publish<K>(type: KeyType): FlinkKeyType<K> {
@@ -73,8 +93,12 @@ export function checkKeyType(value: unknown, name = "keyType"): KeyType {
 /** A primitive that is equal exactly for equal keys of a type, to index a Map by. */
 export type Identity = string | number | boolean;
 
+/** Checks a key, and gives its identity. */
 export function identityOf(type: ValueType, key: unknown): Identity {
-  const json = type.toJson(key);
+  return identityOfJson(type.toJson(key));
+}
+
+export function identityOfJson(json: JsonKey): Identity {
   return typeof json === "object" ? JSON.stringify(json) : json;
 }
 
@@ -90,6 +114,8 @@ export interface KeyTypeDefinition<K> {
 
 /**
  * Makes the key type of a POJO, or of any class whose hashCode you can write out.
+ * @param definition the class's name, its hashCode and its idea of equality
+ * @throws TypeError if one of the three is missing
  * @example
  * const Sensor = defineKeyType<{ id: number }>({
  *   name: "Sensor",
@@ -98,23 +124,26 @@ export interface KeyTypeDefinition<K> {
  * });
  */
 export function defineKeyType<K>(definition: KeyTypeDefinition<K>): FlinkKeyType<K> {
-  checkObject("definition", definition);
+  checkOptions("definition", definition, ["name", "hashCode", "identity"]);
   const { name, hashCode, identity } = definition;
   checkName("name", name);
   checkFunction("hashCode", hashCode);
   checkFunction("identity", identity);
+  const read = (key: unknown) => {
+    if (key === null || key === undefined) throw wrongKind("key", `of type ${name}`, key);
+    return key as K;
+  };
   return publish({
     name,
     form: "custom",
     hashCode(key) {
-      if (key === null || key === undefined) throw wrongKind("key", `of type ${name}`, key);
-      const hash = hashCode(key as K);
+      const hash = hashCode(read(key));
       if (isInt32(hash)) return hash | 0;
       const advice = "Multiply with Math.imul and end with | 0, to wrap as Java does";
       throw wrongNumber(`the hashCode of a ${name}`, "a signed 32-bit integer", hash, advice);
     },
     toJson(key) {
-      const text = identity(key as K);
+      const text = identity(read(key));
       if (typeof text === "string") return text;
       throw wrongKind(`the identity of a ${name}`, "a string", text);
     },

@@ -2,12 +2,12 @@
 // must never change.
 
 import { createRouter, firstKeyGroupOf, scramble } from "../core/arithmetic.js";
-import { checkFits, checkObject, wrongKind, wrongNumber, wrongValue } from "../core/guards.js";
+import { checkFits, wrongKind, wrongNumber, wrongValue } from "../core/guards.js";
 import { resolveMaxParallelism } from "../core/key-groups.js";
+import { checkOptions } from "../core/options.js";
 import { hashString } from "../keys/java/hash.js";
 import { INT } from "../keys/java/scalars.js";
-import { checkKeyType, type FlinkKeyType, type KeyType } from "../keys/key-type.js";
-import { plainTypeOf } from "../keys/plain-type.js";
+import { checkKeyType, type FlinkKeyType, type KeyType, plainTypeOf } from "../keys/key-type.js";
 
 /** What rebalance keys depend on, besides the parallelism. Keys made for other values do not balance. */
 export interface RebalanceOptions<K = number> {
@@ -16,6 +16,8 @@ export interface RebalanceOptions<K = number> {
   /** `Types.INT` (the default), `Types.LONG`, `Types.STRING`, or `sqlKey` of one INT, BIGINT or STRING. */
   keyType?: FlinkKeyType<K> | undefined;
 }
+
+const OPTIONS = ["maxParallelism", "keyType"];
 
 type Exact<K> = unknown extends K ? K : bigint extends K ? bigint : K;
 
@@ -73,9 +75,15 @@ export class RebalanceKeyCreator<K = number> {
   readonly #candidate: (n: number) => unknown;
   #numbers: Int32Array;
 
-  /** Finds one key for each subtask. They hold for this parallelism only; see `withBuckets` for rescaling. */
+  /**
+   * Finds one key for each subtask. They hold for this parallelism only; see `withBuckets` for rescaling.
+   * @param parallelism the number of subtasks
+   * @param options the job's max parallelism and key type
+   * @throws TypeError or RangeError for a size out of range, or a key type that we cannot generate
+   * @example new RebalanceKeyCreator(10, { keyType: Types.LONG })
+   */
   constructor(parallelism: number, options: RebalanceOptions<K> = {}) {
-    checkObject("options", options);
+    checkOptions("options", options, OPTIONS);
     if ("hashCode" in options) throw wrongKind("options", "an object such as { keyType }", options);
     const maxParallelism = resolveMaxParallelism(parallelism, options.maxParallelism);
     const type = options.keyType === undefined ? INT : checkKeyType(options.keyType);
@@ -83,7 +91,13 @@ export class RebalanceKeyCreator<K = number> {
     this.#numbers = firstCandidates(type, parallelism, maxParallelism);
   }
 
-  /** The same as the function `generateRebalanceKeys`. */
+  /**
+   * The same as the function `generateRebalanceKeys`.
+   * @param parallelism the number of subtasks
+   * @param options the job's max parallelism and key type
+   * @throws TypeError or RangeError for a size out of range, or a key type that we cannot generate
+   * @example RebalanceKeyCreator.generateRebalanceKeys(5) // [4, 9, 10, 0, 2]
+   */
   static generateRebalanceKeys<K = number>(
     parallelism: number,
     options?: RebalanceOptions<K>,
@@ -95,12 +109,15 @@ export class RebalanceKeyCreator<K = number> {
    * Finds a fixed number of keys that stay the same at every parallelism, so that state survives rescaling.
    * Each subtask gets exactly as many whenever the parallelism divides `buckets`.
    * @param buckets at most `maxParallelism`; a number with many divisors, such as 120, serves most parallelisms
+   * @param options the job's max parallelism, which is required, and its key type
+   * @throws TypeError or RangeError for a size out of range, or a key type that we cannot generate
+   * @example RebalanceKeyCreator.withBuckets(120, { maxParallelism: 720 }).keyFor(userId)
    */
   static withBuckets<K = number>(
     buckets: number,
     options: RebalanceOptions<K> & { maxParallelism: number },
   ): RebalanceKeyCreator<K> {
-    checkObject("options", options);
+    checkOptions("options", options, OPTIONS);
     const { maxParallelism } = options;
     checkFits(buckets, maxParallelism, "buckets");
     const creator = new RebalanceKeyCreator<K>(maxParallelism, options);
@@ -122,6 +139,9 @@ export class RebalanceKeyCreator<K = number> {
   /**
    * The key for an id, the same in every release. Whole numbers take the keys in turn, and strings are hashed.
    * Ids with a pattern in their low bits, such as Snowflake ids, spread better as strings.
+   * @param id a safe integer, a bigint or a string
+   * @throws TypeError or RangeError for any other value
+   * @example new RebalanceKeyCreator(5).keyFor(7) // 10
    */
   keyFor(id: number | bigint | string): GeneratedKey<K> {
     return this.#candidate(this.#numbers[indexFor(id, this.#numbers.length)]!) as GeneratedKey<K>;
@@ -131,6 +151,9 @@ export class RebalanceKeyCreator<K = number> {
 /**
  * One key for each subtask: key i is the first of 0, 1, 2, ... that Flink sends to subtask i.
  * The keys are right for one key type and one max parallelism only.
+ * @param parallelism the number of subtasks
+ * @param options the job's max parallelism and key type
+ * @throws TypeError or RangeError for a size out of range, or a key type that we cannot generate
  * @example generateRebalanceKeys(5) // [4, 9, 10, 0, 2]
  */
 export function generateRebalanceKeys<K = number>(

@@ -10,7 +10,7 @@ import {
   wrongNumber,
   wrongValue,
 } from "../core/guards.js";
-import { checkKeyType, identityOf, type KeyType } from "../keys/key-type.js";
+import { checkKeyType, identityOfJson, type JsonKey, type KeyType } from "../keys/key-type.js";
 import { parseKeyType } from "../keys/parse-key-type.js";
 import { fromJson } from "../keys/values/json.js";
 import {
@@ -25,7 +25,9 @@ import {
 
 /**
  * Loads a stored plan: the result of `JSON.parse(JSON.stringify(plan))`, or of `flink-keygroups plan --json`.
- * A damaged plan, or one from a later version, is refused with the name of the field.
+ * @param json the parsed JSON
+ * @throws TypeError or RangeError, with the name of the field, for a damaged plan or one from a later version
+ * @example loadSaltPlan(JSON.parse(stored)).saltsOf("acme")
  */
 export function loadSaltPlan<K = unknown>(json: unknown): SaltPlan<K> {
   return createSaltPlan(readPlan("json", json));
@@ -63,19 +65,16 @@ function readFields(json: SaltPlanJson): PlanData {
     parallelism,
     maxParallelism,
     table: readTable(type, salts),
-    moved: Array.from(moved, (key, i) => type.toJson(readKey(type, `moved[${i}]`, key))),
+    moved: Array.from(moved, (key, i) => readKey(type, `moved[${i}]`, key)),
     loads: Array.from(loads, (load, i) => checkAtLeast(`loads[${i}]`, load, 0)),
     imbalance: checkAtLeast("imbalance", json.imbalance, 1),
     bestPossibleImbalance: checkAtLeast("bestPossibleImbalance", json.bestPossibleImbalance, 1),
   };
 }
 
-function readKey(type: KeyType, field: string, json: unknown): unknown {
-  return within(field, () => {
-    const key = fromJson(type, json);
-    type.hashCode(key);
-    return key;
-  });
+/** Checks a key, and gives it in the one spelling that we write. */
+function readKey(type: KeyType, field: string, json: unknown): JsonKey {
+  return within(field, () => type.toJson(fromJson(type, json)));
 }
 
 function readTable(type: KeyType, entries: SaltPlanJson["salts"]): SaltTable {
@@ -85,7 +84,7 @@ function readTable(type: KeyType, entries: SaltPlanJson["salts"]): SaltTable {
     const field = `salts[${i}]`;
     checkObject(field, entry);
     const key = readKey(type, `${field}.key`, entry.key);
-    const identity = identityOf(type, key);
+    const identity = identityOfJson(key);
     if (table.has(identity)) throw wrongValue(`${field}.key`, "listed only once", entry.key);
     checkArray(`${field}.salts`, entry.salts);
     const salts = Array.from(entry.salts, (salt, j) =>
@@ -94,7 +93,7 @@ function readTable(type: KeyType, entries: SaltPlanJson["salts"]): SaltTable {
     if (salts.length === 0 || new Set(salts).size < salts.length) {
       throw wrongValue(`${field}.salts`, "one or more different salts", salts);
     }
-    table.set(identity, { key: type.toJson(key), salts });
+    table.set(identity, { key, salts });
   }
   return new Map([...table].filter(([, { salts }]) => !isUnsalted(salts)));
 }

@@ -1,17 +1,11 @@
 import { createRouter } from "../core/arithmetic.js";
-import {
-  checkAtLeast,
-  checkBoolean,
-  checkIterable,
-  checkObject,
-  located,
-  wrongKind,
-  wrongValue,
-} from "../core/guards.js";
+import { checkAtLeast, checkBoolean, checkIterable, located, wrongKind, wrongValue } from "../core/guards.js";
 import { resolveMaxParallelism } from "../core/key-groups.js";
 import { imbalanceOf } from "../core/loads.js";
+import { checkOptions } from "../core/options.js";
 import { printable } from "../core/show.js";
 import type { OperatorSize } from "../keys/assigner.js";
+import { PLACEMENT_OPTIONS } from "../keys/assigner.js";
 import { checkKeyType, type FlinkKeyType, type JsonKey, type KeyType } from "../keys/key-type.js";
 import { readPlan } from "./load-salt-plan.js";
 import { bestPossibleImbalance, type Goal, loadsOf, placeParts } from "./place-parts.js";
@@ -39,7 +33,7 @@ export interface PlanSettings extends Goal {
 }
 
 export function checkPlanOptions<K>(options: SaltPlanOptions<K>): PlanSettings {
-  checkObject("options", options);
+  checkOptions("options", options, [...PLACEMENT_OPTIONS, "maxImbalance", "splitHotKeys", "previous"]);
   const { parallelism, maxImbalance = 1.02, splitHotKeys = false } = options;
   const type = checkStorable(checkKeyType(options.keyType));
   checkAtLeast("maxImbalance", maxImbalance, 1);
@@ -74,6 +68,8 @@ export function checkPlanOptions<K>(options: SaltPlanOptions<K>): PlanSettings {
  * Chooses salts that even out the load while each key keeps state of its own. The job keys by
  * `Tuple2.of(key, salt)`, or in SQL by a last INT column. Few keys change, since each leaves its state behind.
  * @param weights each key with its load, such as a Map of record counts; repeated keys add up
+ * @param options the operator's size and key type, and how even the plan must be
+ * @throws TypeError or RangeError for a bad key, weight or option, or a `previous` for another job
  * @example planSalts(counts, { parallelism: 12, keyType: Types.STRING }).saltsOf("acme")
  */
 export function planSalts<K>(

@@ -67,8 +67,6 @@ export function createSaltPlan<K>(data: PlanData): SaltPlan<K> {
       return moved.map((key) => fromJson(type, key) as K);
     },
     saltsOf(key: K) {
-      // A key of the wrong type must be refused, not passed as unknown.
-      type.hashCode(key);
       return [...(table.get(identityOf(type, key))?.salts ?? UNSALTED)];
     },
     toJSON: () => ({

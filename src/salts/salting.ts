@@ -1,7 +1,6 @@
 import { wrongValue } from "../core/guards.js";
 import { combine } from "../keys/java/hash.js";
 import type { KeyType, ValueType } from "../keys/key-type.js";
-import { sqlKeyType } from "../keys/sql/sql-key.js";
 
 /** Given a key, returns the function from a salt to the subtask of the salted key. */
 export type SaltedRouter = (key: unknown) => (salt: number) => number;
@@ -14,21 +13,17 @@ export function checkStorable(type: KeyType): KeyType {
   throw wrongValue("keyType", "free of types from defineKeyType", type.name, advice);
 }
 
-/** The salted key is a `Tuple2<K, Integer>` in DataStream, and has a last INT column in SQL. */
+/** The hashCode of a key under each salt. Unless its type says otherwise, a salted key is a `Tuple2<K, Integer>`. */
+export function saltedHashCodes(type: KeyType, key: unknown): (salt: number) => number {
+  if (type.saltedHashCodes) return type.saltedHashCodes(key);
+  const hashCode = type.hashCode(key);
+  return (salt) => combine(hashCode, salt);
+}
+
 export function createSaltedRouter(type: KeyType, route: (hashCode: number) => number): SaltedRouter {
-  if (!type.sql) {
-    return (key) => {
-      const hashCode = type.hashCode(key);
-      return (salt) => route(combine(hashCode, salt));
-    };
-  }
-  const salted = sqlKeyType([...type.fields!.map((column) => column.name), "INT"]);
   return (key) => {
-    const row = [...(key as unknown[]), 0];
-    return (salt) => {
-      row[row.length - 1] = salt;
-      return route(salted.hashCode(row));
-    };
+    const hashCodeWith = saltedHashCodes(type, key);
+    return (salt) => route(hashCodeWith(salt));
   };
 }
 
@@ -45,8 +40,13 @@ export function findSalts(
   const waiting = new Map<number, number[]>();
   for (const [part, target] of targets.entries()) {
     const salt = present[part];
-    if (salt !== undefined && subtaskOf(salt) === target) salts[part] = salt;
-    else if (!waiting.get(target)?.push(part)) waiting.set(target, [part]);
+    if (salt !== undefined && subtaskOf(salt) === target) {
+      salts[part] = salt;
+    } else {
+      const parts = waiting.get(target) ?? [];
+      parts.push(part);
+      waiting.set(target, parts);
+    }
   }
   const kept = new Set(salts);
   for (let salt = 0; waiting.size > 0; salt++) {

@@ -4,6 +4,12 @@ import { ITEMS_PER_BIN, type Problem } from "./packing/problem.js";
 import { cutIntoParts, type PlannedKey } from "./parts.js";
 
 /**
+ * Each try makes the largest part at least 4% smaller. Adding one part at a time would take thousands of tries
+ * for a key with thousands of parts, and larger steps would cut keys finer than they need.
+ */
+const SHRINK = 0.96;
+
+/**
  * How many parts each key needs for the loads to fit under the cap: first as few split keys as will do,
  * then parts as large as will do. Keys come heaviest first, and a key that is already split keeps its parts.
  */
@@ -28,7 +34,7 @@ export function countParts(
   let counts = cut(target.cap);
   while (!fits(counts)) {
     const largestPart = peak(keys.slice(0, splitKeys).map((key, i) => key.weight / counts[i]!));
-    const finer = cut(0.96 * largestPart);
+    const finer = cut(SHRINK * largestPart);
     if (sum(finer) - sum(present) > limit) break;
     counts = finer;
   }

@@ -36,10 +36,9 @@ export class WeightTable {
   }
 
   add(key: unknown, weight: unknown): void {
-    this.type.hashCode(key);
+    const identity = identityOf(this.type, key);
     const checked = checkWeight(weight, this.total);
     this.total += checked;
-    const identity = identityOf(this.type, key);
     const index = this.indexOf.get(identity) ?? this.insert(identity, key);
     if (isInt32(checked)) this.counts[index]! += checked;
     else if (this.fractions[index] === 0) this.fractions[index] = checked;

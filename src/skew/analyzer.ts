@@ -1,6 +1,8 @@
-import { checkFunction, checkIterable, checkObject, located } from "../core/guards.js";
+import { checkFunction, checkIterable, located } from "../core/guards.js";
 import { resolveMaxParallelism } from "../core/key-groups.js";
+import { checkOptions } from "../core/options.js";
 import type { OperatorSize, Placement } from "../keys/assigner.js";
+import { PLACEMENT_OPTIONS } from "../keys/assigner.js";
 import { checkKeyType, type FlinkKeyType } from "../keys/key-type.js";
 import { type KeySelection, selectKey } from "../keys/selector.js";
 import type { SkewReport } from "./report.js";
@@ -26,7 +28,7 @@ interface RecordTally<R> {
 }
 
 function createRecordTally<R, K>(options: SkewOptions<R, K>): RecordTally<R> {
-  checkObject("options", options);
+  checkOptions("options", options, [...PLACEMENT_OPTIONS, "keySelector", "weight"]);
   const { parallelism, keyType, keySelector, weight } = options;
   const maxParallelism = resolveMaxParallelism(parallelism, options.maxParallelism);
   if (keySelector !== undefined) checkFunction("keySelector", keySelector);
@@ -56,6 +58,9 @@ export function tallyRecords<R, K>(records: Iterable<R>, options: SkewOptions<R,
 /**
  * Works out the load that Flink puts on each subtask, the heaviest keys, and the cause of any skew.
  * Loads are exact, and memory stays flat however many distinct keys come.
+ * @param records an array, or any other iterable
+ * @param options the operator's size and key type, and how to key and weigh a record
+ * @throws TypeError or RangeError for a bad option, or with the index of a bad record
  * @example analyzeSkew(orders, { parallelism: 12, keySelector: (order) => order.tenant }).cause
  */
 export function analyzeSkew<const R, const K = R>(
@@ -65,7 +70,14 @@ export function analyzeSkew<const R, const K = R>(
   return tallyRecords(records, options).findings().report as SkewReport<K>;
 }
 
-/** The same analysis as `analyzeSkew`, for records that arrive one at a time, as from an async stream. */
+/**
+ * The same analysis as `analyzeSkew`, for records that arrive one at a time, as from an async stream.
+ * @param options the operator's size and key type, and how to key and weigh a record
+ * @throws TypeError or RangeError for a bad option
+ * @example
+ * const analyzer = createSkewAnalyzer({ parallelism: 12, keySelector: (order: Order) => order.tenant });
+ * for await (const order of orders) analyzer.add(order);
+ */
 export function createSkewAnalyzer<R, const K = R>(options: SkewOptions<R, K>): SkewAnalyzer<R, K>;
 /** The same, for records that are their own keys and take their type from `keyType`. */
 export function createSkewAnalyzer<K>(

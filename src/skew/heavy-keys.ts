@@ -56,7 +56,8 @@ export class HeavyKeys {
     let ties = bounds.lastIndexOf(this.error) - (bounds.length >> 1);
     for (const [identity, { weight, missed }] of this.table) {
       const bound = weight + missed;
-      if (bound < this.error || (bound === this.error && ties-- <= 0)) this.table.delete(identity);
+      if (bound === this.error && ties > 0) ties--;
+      else if (bound <= this.error) this.table.delete(identity);
     }
   }
 }

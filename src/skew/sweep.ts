@@ -7,6 +7,7 @@ import {
   wrongValue,
 } from "../core/guards.js";
 import { imbalanceOf, peak } from "../core/loads.js";
+import { checkOptions } from "../core/options.js";
 import { type SkewReport, subtaskLoads } from "./report.js";
 
 /** How a report's records would load an operator of another parallelism. */
@@ -18,24 +19,43 @@ export interface SweepPoint {
 
 /** The parallelisms to try. Both ends are included. */
 export interface SweepRange {
-  /** Defaults to half the report's parallelism, rounded up. */
+  /** Defaults to half the report's parallelism, rounded up, or to half of a `to` that is below that. */
   from?: number | undefined;
-  /** Defaults to twice the report's parallelism, or its max parallelism if that is less. */
+  /** Defaults to twice the report's parallelism, or twice a `from` that is above that, within the max parallelism. */
   to?: number | undefined;
 }
 
-/** Replays a report at each parallelism in a range. The max parallelism stays the report's, as on a restore. */
+/**
+ * Replays a report at each parallelism in a range. The max parallelism stays the report's, as on a restore.
+ * @param report from `analyzeSkew`, or parsed from `flink-keygroups skew --json`
+ * @param range the parallelisms to try
+ * @throws TypeError or RangeError for a damaged report, or a range beyond its max parallelism
+ * @example sweepParallelism(report, { from: 8, to: 40 })
+ */
 export function sweepParallelism(report: SkewReport, range: SweepRange = {}): SweepPoint[] {
   checkReport(report);
-  checkObject("range", range);
+  checkOptions("range", range, ["from", "to"]);
   const { parallelism, maxParallelism, keyGroupLoads } = report;
-  const { from = Math.ceil(parallelism / 2), to = Math.min(2 * parallelism, maxParallelism) } = range;
-  checkInteger("to", to, 1, maxParallelism);
-  checkInteger("from", from, 1, to);
+  const { from, to } = resolveRange(range, parallelism, maxParallelism);
   return Array.from({ length: to - from + 1 }, (_, i) => pointAt(keyGroupLoads, from + i));
 }
 
-function pointAt(keyGroupLoads: readonly number[], parallelism: number): SweepPoint {
+/** A default gives way to the end that the user gave, so that it is never blamed on them. */
+function resolveRange(
+  range: SweepRange,
+  parallelism: number,
+  maxParallelism: number,
+): Record<"from" | "to", number> {
+  if (range.to !== undefined) checkInteger("to", range.to, 1, maxParallelism);
+  if (range.from !== undefined) checkInteger("from", range.from, 1, range.to ?? maxParallelism);
+  const half = Math.ceil(parallelism / 2);
+  const twice = 2 * parallelism;
+  const from = range.from ?? (range.to !== undefined && range.to < half ? Math.ceil(range.to / 2) : half);
+  const to = range.to ?? Math.min(from > twice ? 2 * from : twice, maxParallelism);
+  return { from, to };
+}
+
+export function pointAt(keyGroupLoads: readonly number[], parallelism: number): SweepPoint {
   const loads = subtaskLoads(keyGroupLoads, parallelism);
   return { parallelism, busiestLoad: peak(loads), imbalance: imbalanceOf(loads) };
 }

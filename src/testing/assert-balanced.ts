@@ -1,5 +1,6 @@
-import { checkAtLeast, checkObject, wrongValue } from "../core/guards.js";
+import { checkAtLeast, wrongValue } from "../core/guards.js";
 import { computeDefaultMaxParallelism } from "../core/key-groups.js";
+import { checkOptions } from "../core/options.js";
 import { type SkewOptions, tallyRecords } from "../skew/analyzer.js";
 import { BALANCED } from "../skew/cause.js";
 import type { Findings, SkewReport } from "../skew/report.js";
@@ -26,13 +27,16 @@ export type BalanceOptions<R, K = R> = SkewOptions<R, K> & {
 /**
  * Throws if Flink would spread these records unevenly, with a chart of the loads, the cause and its remedy.
  * Works in any test runner.
+ * @param records an array or another iterable, with at least one record
+ * @param options those of `analyzeSkew`, and the limit
+ * @throws Error if the imbalance is above the limit; TypeError or RangeError for bad input
  * @example assertBalanced(orders, { parallelism: 12, keySelector: (order) => order.tenant })
  */
 export function assertBalanced<const R, const K = R>(
   records: Iterable<R>,
   options: BalanceOptions<R, K>,
 ): void {
-  checkObject("options", options);
+  checkOptions("options", options, ["maxImbalance"]);
   const { maxImbalance = BALANCED } = options;
   checkAtLeast("maxImbalance", maxImbalance, 1);
   const findings = tallyRecords(records, options).findings(maxImbalance);

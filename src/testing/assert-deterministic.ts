@@ -1,4 +1,5 @@
-import { checkFunction, checkIterable, checkObject, located } from "../core/guards.js";
+import { checkFunction, checkIterable, located } from "../core/guards.js";
+import { checkOptions } from "../core/options.js";
 import { show } from "../core/show.js";
 import { type Identity, identityOf } from "../keys/key-type.js";
 import { createTypeFinder, type KeySelection, selectKey } from "../keys/selector.js";
@@ -19,11 +20,14 @@ const CALLS_PER_PASS = 200;
 /**
  * Throws if a key selector ever gives one record two keys. It calls the selector many times over a few
  * milliseconds, which catches `Math.random`, counters and a clock in milliseconds, but not a clock in seconds.
+ * @param records an array or another iterable, with at least one record
+ * @param options the selector, and the type of its keys
+ * @throws Error if a record gets two keys; TypeError or RangeError for bad input
  * @example assertDeterministic(orders, { keySelector: (order) => order.tenant })
  */
 export function assertDeterministic<R, const K>(records: Iterable<R>, options: KeySelection<R, K>): void {
   checkIterable("records", records);
-  checkObject("options", options);
+  checkOptions("options", options, ["keySelector", "keyType"]);
   const { keySelector, keyType } = options;
   checkFunction("keySelector", keySelector);
   const typeOf = createTypeFinder(keyType);

@@ -2,12 +2,12 @@ import {
   checkArray,
   checkBoolean,
   checkName,
-  checkObject,
   checkOneOf,
   checkParallelism,
   within,
   wrongValue,
 } from "../core/guards.js";
+import { checkOptions } from "../core/options.js";
 import { show } from "../core/show.js";
 import { checkForward, NAMED_PARTITIONERS, type NamedPartitioner } from "./wiring.js";
 
@@ -44,6 +44,15 @@ export interface Job {
   operators: readonly JobOperator[];
 }
 
+const OPERATOR_OPTIONS = [
+  "name",
+  "parallelism",
+  "maxParallelism",
+  "inputs",
+  "twoInput",
+  "chaining",
+  "slotSharingGroup",
+];
 const EDGE_PARTITIONERS = [...NAMED_PARTITIONERS, "keyBy", "partitionCustom"];
 
 /** Runs a step whose errors should name the operator. */
@@ -53,13 +62,13 @@ export function atOperator<T>(operator: JobOperator, step: () => T): T {
 
 /** Checks a job, and returns its operators by name. */
 export function checkJob(job: Job): Map<string, JobOperator> {
-  checkObject("job", job);
+  checkOptions("job", job, ["chaining", "operators"]);
   if (job.chaining !== undefined) checkBoolean("chaining", job.chaining);
   checkArray("operators", job.operators);
   if (job.operators.length === 0) throw wrongValue("operators", "at least one operator", job.operators);
   const byName = new Map<string, JobOperator>();
   for (const [i, operator] of job.operators.entries()) {
-    checkObject(`operators[${i}]`, operator);
+    checkOptions(`operators[${i}]`, operator, OPERATOR_OPTIONS);
     checkName(`operators[${i}].name`, operator.name);
     if (byName.has(operator.name))
       throw wrongValue(`operators[${i}].name`, "unique, not repeated", operator.name);
@@ -91,7 +100,7 @@ function checkInputs(
   checkArray("inputs", inputs);
   if (twoInput && inputs.length < 2) throw wrongValue("inputs", "two or more when twoInput is set", inputs);
   for (const [i, input] of inputs.entries()) {
-    checkObject(`inputs[${i}]`, input);
+    checkOptions(`inputs[${i}]`, input, ["from", "partitioner"]);
     checkName(`inputs[${i}].from`, input.from);
     const upstream = byName.get(input.from);
     if (!upstream) throw wrongValue(`inputs[${i}].from`, "the name of an operator", input.from);

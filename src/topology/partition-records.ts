@@ -3,7 +3,6 @@ import {
   checkArray,
   checkFunction,
   checkInteger,
-  checkObject,
   checkOneOf,
   checkParallelism,
   located,
@@ -11,6 +10,7 @@ import {
   wrongNumber,
 } from "../core/guards.js";
 import { resolveMaxParallelism } from "../core/key-groups.js";
+import { checkOptions } from "../core/options.js";
 import { show } from "../core/show.js";
 import type { DefaultKey, FlinkKeyType } from "../keys/key-type.js";
 import { createTypeFinder, selectKey } from "../keys/selector.js";
@@ -41,6 +41,9 @@ type Route<R> = (record: R, k: number) => number;
 /**
  * Sends records through one of Flink's partitioners. Takes and returns one array for each subtask.
  * Each sender's records keep their order. Senders are taken in turn, whereas a real job interleaves them.
+ * @param upstream the records of each sending subtask
+ * @param options the partitioner, and the parallelism of the receiver
+ * @throws TypeError or RangeError for an edge that Flink refuses, or a record that it cannot route
  * @example partitionRecords([["a", "b", "c"]], { partitioner: "rescale", parallelism: 2 }) // [["a", "c"], ["b"]]
  */
 export function partitionRecords<R, const K = DefaultKey>(
@@ -49,7 +52,7 @@ export function partitionRecords<R, const K = DefaultKey>(
 ): R[][] {
   checkUpstream("upstream", upstream);
   for (const [sender, records] of upstream.entries()) checkArray(`upstream[${sender}]`, records);
-  checkObject("options", options);
+  checkOptions("options", options, ["partitioner", "parallelism", "random"]);
   const { partitioner, parallelism, random = Math.random } = options;
   checkParallelism("parallelism", parallelism);
   checkFunction("random", random);
@@ -99,9 +102,11 @@ function namedRoutes<R>(
 
 /** The partitioners that go by the record, and so are the same for every sender. */
 function sharedRoute<R, K>(partitioner: KeyBy<R, K> | Custom<R>, parallelism: number): () => Route<R> {
-  if (typeof partitioner !== "object" || !partitioner || "keyBy" in partitioner === "custom" in partitioner) {
-    throw wrongKind("partitioner", "a partitioner's name, { keyBy } or { custom }", partitioner);
-  }
+  const wrong = () => wrongKind("partitioner", "a partitioner's name, { keyBy } or { custom }", partitioner);
+  if (typeof partitioner !== "object" || partitioner === null) throw wrong();
+  checkOptions("partitioner", partitioner, ["keyBy", "keyType", "maxParallelism", "custom"]);
+  const kinds = ["keyBy", "custom"].filter((kind) => kind in partitioner);
+  if (kinds.length !== 1) throw wrong();
   const route =
     "keyBy" in partitioner ? keyRoute(partitioner, parallelism) : customRoute(partitioner, parallelism);
   return () => route;

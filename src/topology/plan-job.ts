@@ -24,6 +24,9 @@ export interface JobPlan {
 /**
  * Chains a job's operators into tasks as Flink does, and counts the slots that it needs.
  * One exception is not modelled: a `sinkTo` writer or an async operator does not join a legacy `addSource`'s chain.
+ * @param job the operators, in any order, each with its inputs
+ * @throws TypeError or RangeError, with the operator's name, for a job that Flink refuses
+ * @example planJob({ operators: [{ name: "source", parallelism: 2 }] }).slots // 2
  */
 export function planJob(job: Job): JobPlan {
   const byName = checkJob(job);
@@ -50,12 +53,16 @@ export function planJob(job: Job): JobPlan {
   return { slots: sum(slotsOf.values()), tasks };
 }
 
+/** Ports `StreamGraphGenerator.determineSlotSharingGroup`. */
 function inheritedGroup(upstream: readonly JobTask[]): string {
   const groups = new Set(upstream.map((task) => task.slotSharingGroup));
   return groups.size === 1 ? upstream[0]!.slotSharingGroup : "default";
 }
 
-/** Whether an operator may join its input's task, given that both are in one slot sharing group. */
+/**
+ * Whether an operator may join its input's task, given that both are in one slot sharing group.
+ * Ports `StreamingJobGraphGenerator.isChainable`.
+ */
 function canChain(
   { inputs = [], chaining, parallelism }: JobOperator,
   byName: Map<string, JobOperator>,

@@ -21,7 +21,8 @@ export function upstreamFirst(byName: ReadonlyMap<string, JobOperator>): JobOper
   for (const operator of byName.values()) {
     enter(operator);
     for (let step = path.at(-1); step; step = path.at(-1)) {
-      const input = step.operator.inputs?.[step.nextInput++];
+      const input = step.operator.inputs?.[step.nextInput];
+      step.nextInput++;
       if (input) enter(byName.get(input.from)!);
       else done.add(path.pop()!.operator);
     }

@@ -34,6 +34,7 @@ export function fixedTargets(
 ): number[] {
   if (partitioner === "global") return [0];
   if (partitioner === "forward") checkForward(upstream, downstream);
+  // The rest is the wiring of `EdgeManagerBuildUtil.connectPointwise`.
   if (upstream >= downstream) return [Math.floor(((sender + 1) * downstream - 1) / upstream)];
   // Senders share out their receivers as subtasks share out key groups.
   const start = firstKeyGroupOf(sender, upstream, downstream);

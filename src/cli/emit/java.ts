@@ -1,4 +1,4 @@
-import type { PlainType } from "../../keys/plain-type.js";
+import type { PlainType } from "../../keys/key-type.js";
 import type { SaltPlanJson } from "../../salts/salt-plan.js";
 import { wrap } from "../../text/format.js";
 import { stringArguments } from "./java-text.js";

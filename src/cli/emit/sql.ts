@@ -1,7 +1,6 @@
 import { wrongValue } from "../../core/guards.js";
 import { escapeUnits, escapeUnprintable } from "../../core/show.js";
-import type { JsonKey } from "../../keys/key-type.js";
-import type { PlainType } from "../../keys/plain-type.js";
+import type { JsonKey, PlainType } from "../../keys/key-type.js";
 import type { SaltPlanJson } from "../../salts/salt-plan.js";
 import { countOf, formatAmount, wrap } from "../../text/format.js";
 import { type KeyList, validity } from "./target.js";

@@ -1,6 +1,6 @@
 import { wrongValue } from "../../core/guards.js";
 import type { JsonKey, KeyType } from "../../keys/key-type.js";
-import { type PlainType, plainTypeOf } from "../../keys/plain-type.js";
+import { type PlainType, plainTypeOf } from "../../keys/key-type.js";
 import { describePlacement, type NamedPlacement } from "../../text/describe.js";
 
 /** Rebalance keys, or bucket keys if the parallelism is null. */

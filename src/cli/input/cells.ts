@@ -2,9 +2,10 @@
 
 import { isLosslessNumber, parse } from "lossless-json";
 import { isInt32, wrongKind } from "../../core/guards.js";
+import { mapFields } from "../../keys/fields.js";
 import { wrongKeyKind, wrongKeyValue } from "../../keys/key-errors.js";
 import type { ValueType } from "../../keys/key-type.js";
-import { fromJson, mapFields } from "../../keys/values/json.js";
+import { fromJson } from "../../keys/values/json.js";
 import { decimalText, wholeText } from "./numbers.js";
 
 /** Parses JSON with every number kept as written. A repeated field takes its last value, as in JSON.parse. */
@@ -22,11 +23,14 @@ export function fromText(type: ValueType, text: string, commaLocale = false): un
     case "bigint":
       return fromJson(type, wholeText(trimmed, name));
     case "float":
+    case "double":
       return Number(/^(NaN|-?Infinity)$/.test(trimmed) ? trimmed : decimalText(trimmed, "key", commaLocale));
     case "decimal":
       return decimalText(trimmed, "key", commaLocale);
     case "boolean":
       return toBoolean(trimmed, name);
+    case "date":
+      return toIsoText(trimmed, name).replace(/[T ]00:00(:00(\.0+)?)?$/, "");
     case "time":
       return toIsoText(trimmed, name);
     case "bytes":
@@ -44,7 +48,8 @@ export function fromJsonValue(type: ValueType, value: unknown): unknown {
   if (typeof value === "string") return fromText(type, value);
   if (Array.isArray(value)) return mapFields(type, value, fromJsonValue);
   if (typeof value !== "number" && !isLosslessNumber(value)) return value;
-  if (["integer", "bigint", "float", "decimal"].includes(type.form)) return fromText(type, String(value));
+  if (["integer", "bigint", "float", "double", "decimal"].includes(type.form))
+    return fromText(type, String(value));
   throw wrongKeyKind(
     type.name,
     "something other than a JSON number",
@@ -78,12 +83,11 @@ function toIsoText(text: string, type: string): string {
     const advice = "Day first or month first is ambiguous: export dates in ISO 8601";
     throw wrongKeyValue(type, "a date such as 2026-03-04", text, advice);
   }
-  const iso = text
+  return text
     .replace(/^(\d{4})[/.](\d\d)[/.]/, "$1-$2-")
     .replace(/(^| )(\d:)/, "$10$2")
     .replace(/ UTC$/, "Z")
     .replace(/ (?=[+-]\d)/, "");
-  return /^(LocalDate|DATE)\b/.test(type) ? iso.replace(/[T ]00:00(:00(\.0+)?)?$/, "") : iso;
 }
 
 function toArray(text: string, type: string): unknown[] {

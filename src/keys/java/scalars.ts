@@ -1,7 +1,7 @@
-// The Java key types that have no fields.
+// The Java key types that have no fields. Each ports the `hashCode` of the JDK class of its name.
 
 import { wrongKeyValue } from "../key-errors.js";
-import type { Form, JsonKey, KeyType } from "../key-type.js";
+import type { Form, JsonKey, KeyType, Primitive } from "../key-type.js";
 import { fromEpochDay, type Moment, toEpochMillis, toEpochSeconds } from "../values/calendar.js";
 import { formatBigDecimal, MAX_DIGITS, readDecimal, tooManyDigits } from "../values/decimal.js";
 import * as iso from "../values/iso-time.js";
@@ -22,14 +22,26 @@ import { combine, doubleBits, floatBits, hashBigInteger, hashLong, hashString } 
 
 function hashInteger(key: unknown): number {
   if (typeof key === "number" && (key | 0) === key) return key | 0;
-  throw notAnInteger(key, "Integer", 32);
+  const advice = Number.isInteger(key)
+    ? "For a Long key, pass a bigint or Types.LONG"
+    : "For a Double key, pass Types.DOUBLE";
+  throw notAnInteger(key, "Integer", 32, advice);
 }
 
-export const INT: KeyType = { name: "Integer", form: "integer", hashCode: hashInteger, toJson: hashInteger };
+export const INT: KeyType = {
+  name: "Integer",
+  form: "integer",
+  plain: "Integer",
+  primitive: "int",
+  hashCode: hashInteger,
+  toJson: hashInteger,
+};
 
 export const LONG: KeyType = {
   name: "Long",
   form: "bigint",
+  plain: "Long",
+  primitive: "long",
   hashCode: (key) => hashLong(readLong(key, "Long")),
   toJson: (key) => String(readLong(key, "Long")),
 };
@@ -37,10 +49,12 @@ export const LONG: KeyType = {
 export const STRING: KeyType = {
   name: "String",
   form: "string",
+  plain: "String",
   hashCode: (key) => hashString(readString(key, "String")),
   toJson: (key) => readString(key, "String"),
 };
 
+/* @__NO_SIDE_EFFECTS__ */
 function scalar<V>(
   name: string,
   form: Form,
@@ -51,6 +65,12 @@ function scalar<V>(
   return { name, form, hashCode: (key) => hash(read(key, name)), toJson: (key) => write(read(key, name)) };
 }
 
+/* @__NO_SIDE_EFFECTS__ */
+function boxing(primitive: Primitive, type: KeyType): KeyType {
+  return { ...type, primitive };
+}
+
+/* @__NO_SIDE_EFFECTS__ */
 function smallInteger(name: string, bits: 8 | 16): KeyType {
   return scalar(name, "integer", (key) => readInteger(key, name, bits), Number, Number);
 }
@@ -88,11 +108,13 @@ function hashLocalDate({ epochDay }: Moment): number {
 
 const hashLocalTime = (moment: Moment) => hashLong(moment.nanoOfDay);
 
+/* @__NO_SIDE_EFFECTS__ */
 function time(name: string, format: iso.TimeFormat, hash: (moment: Moment) => number): KeyType {
-  return scalar(name, "time", format.read, hash, format.write);
+  return scalar(name, format.form, format.read, hash, format.write);
 }
 
 /** `java.util.Date` and its subclass `Timestamp`, which holds nanoseconds but does not hash them. */
+/* @__NO_SIDE_EFFECTS__ */
 function epochMillis(name: string, holdsNanos: boolean): KeyType {
   const read = (key: unknown) => {
     const moment = iso.INSTANT.read(key, name);
@@ -104,20 +126,21 @@ function epochMillis(name: string, holdsNanos: boolean): KeyType {
   return scalar(name, "time", read, (moment) => hashLong(toEpochMillis(moment)), iso.INSTANT.write);
 }
 
-export const BYTE: KeyType = smallInteger("Byte", 8);
-export const SHORT: KeyType = smallInteger("Short", 16);
-export const BOOLEAN: KeyType = scalar("Boolean", "boolean", readBoolean, (b) => (b ? 1231 : 1237), Boolean);
-export const FLOAT: KeyType = scalar("Float", "float", readNumber, floatBits, (n) =>
-  floatToJson(Math.fround(n)),
+export const BYTE: KeyType = boxing("byte", smallInteger("Byte", 8));
+export const SHORT: KeyType = boxing("short", smallInteger("Short", 16));
+export const BOOLEAN: KeyType = boxing(
+  "boolean",
+  scalar("Boolean", "boolean", readBoolean, (b) => (b ? 1231 : 1237), Boolean),
 );
-export const DOUBLE: KeyType = scalar(
-  "Double",
+export const FLOAT: KeyType = boxing(
   "float",
-  readNumber,
-  (n) => hashLong(doubleBits(n)),
-  floatToJson,
+  scalar("Float", "float", readNumber, floatBits, (n) => floatToJson(Math.fround(n))),
 );
-export const CHAR: KeyType = scalar("Character", "string", readCharacter, hashString, String);
+export const DOUBLE: KeyType = boxing(
+  "double",
+  scalar("Double", "double", readNumber, (n) => hashLong(doubleBits(n)), floatToJson),
+);
+export const CHAR: KeyType = boxing("char", scalar("Character", "string", readCharacter, hashString, String));
 export const UUID: KeyType = scalar("UUID", "uuid", readUuid, hashUuid, String);
 export const BIG_INT: KeyType = scalar("BigInteger", "bigint", readBoundedInteger, hashBigInteger, String);
 export const BIG_DEC: KeyType = scalar(

@@ -28,7 +28,9 @@ export class BinaryRow {
 
   start(columns: number): void {
     if (this.bytes !== this.shared) this.use(this.shared);
-    this.slot = 8 * ((columns + 71) >> 6);
+    // As in `BinaryRowData.calculateBitSetWidthInBytes`: 8 bits for the row's kind and one for each column,
+    // rounded up to whole words of 64.
+    this.slot = 8 * Math.ceil((8 + columns) / 64);
     this.end = 0;
     this.append(this.slot + 8 * columns);
   }

@@ -1,5 +1,6 @@
 // What each SQL column type can hold, and how it goes into a binary row.
 
+import { INT_MAX } from "../../core/guards.js";
 import { doubleBits, floatBits } from "../java/hash.js";
 import { wrongKeyValue } from "../key-errors.js";
 import type { ValueType } from "../key-type.js";
@@ -21,7 +22,6 @@ export interface Column extends ValueType {
   readonly write: (row: BinaryRow, value: unknown) => void;
   /** The bytes that the column takes in the row's tail even when it is null. */
   readonly tailSize?: number;
-  readonly notNull?: boolean;
 }
 
 export function booleanColumn(name: string): Column {
@@ -36,6 +36,7 @@ export function integerColumn(name: string, bits: 8 | 16 | 32): Column {
   return {
     name,
     form: "integer",
+    plain: bits === 32 ? "Integer" : undefined,
     toJson: read,
     write: (row, value) => row.writeHalves(read(value) & mask, 0),
   };
@@ -45,6 +46,7 @@ export function bigintColumn(name: string): Column {
   return {
     name,
     form: "bigint",
+    plain: "Long",
     toJson: (value) => String(readLong(value, name)),
     write: (row, value) => row.writeLong(readLong(value, name)),
   };
@@ -55,7 +57,7 @@ export function floatColumn(name: string, bits: 32 | 64): Column {
     bits === 32 ? Math.fround(readNumber(value, name)) : readNumber(value, name);
   return {
     name,
-    form: "float",
+    form: bits === 32 ? "float" : "double",
     toJson: (value) => floatToJson(read(value)),
     write: (row, value) =>
       bits === 32 ? row.writeHalves(floatBits(read(value)), 0) : row.writeLong(doubleBits(read(value))),
@@ -93,6 +95,7 @@ export function textColumn(name: string, length: Length): Column {
   return {
     name,
     form: "string",
+    plain: length.max === INT_MAX && !length.fixed ? "String" : undefined,
     toJson: (value) => storedText(read(value)),
     write: (row, value) => row.writeText(read(value)),
   };
@@ -147,7 +150,7 @@ function temporalColumn(
   };
   return {
     name,
-    form: "time",
+    form: format.form,
     toJson: (value) => format.write(read(value)),
     write: (row, value) => write(row, read(value)),
   };

@@ -1,5 +1,5 @@
-import { checkInteger, checkName, INT_MAX, wrongValue } from "../../core/guards.js";
-import { checkNameLength } from "../type-limits.js";
+import { checkInteger, INT_MAX, wrongValue } from "../../core/guards.js";
+import type { TypeSyntax } from "../type-syntax.js";
 import { INSTANT, LOCAL_DATE_TIME } from "../values/iso-time.js";
 import {
   bigintColumn,
@@ -76,24 +76,33 @@ function makeColumn(kind: string, sizes: number[]): Column | undefined {
   return SIZED.get(kind)?.(sizes[0]) ?? (sizes.length === 0 ? PLAIN.get(kind)?.(kind) : undefined);
 }
 
-const COLUMN = /^([A-Z_ ]+?) ?(?:\( ?(\d+) ?(?:, ?(\d+) ?)?\) ?(WITH[A-Z ]+?)?)? ?(\bNOT NULL|\bNULL)?$/;
+/** Parts a column's words from the NULL or NOT NULL at their end. */
+function splitNullability(words: readonly string[]): { kind: string; notNull: boolean } {
+  const text = words.join(" ").toUpperCase();
+  return { kind: text.replace(/( NOT)? NULL$/, ""), notNull: text.endsWith(" NOT NULL") };
+}
+
+function parseScalar(kind: string, { bracket, items }: TypeSyntax): Column | undefined {
+  const hasSizes = bracket === "(" && items.length <= 2 && items.every(({ text }) => /^\d+$/.test(text));
+  if (bracket !== undefined && !hasSizes) return undefined;
+  return makeColumn(
+    SYNONYMS.get(kind) ?? kind,
+    items.map(({ text }) => Number(text)),
+  );
+}
 
 /** Reads a column type as DDL spells it. `argument` names it in an error. */
-export function parseColumn(text: unknown, argument: string): Column {
-  checkName(argument, text);
-  checkNameLength(text);
-  const words = text.trim().replace(/\s+/g, " ").toUpperCase();
-  const nested = /\b(ARRAY|MAP|MULTISET|ROW)\b/.exec(words)?.[0];
+export function parseColumn(syntax: TypeSyntax, argument: string): Column {
+  const { kind, notNull } = splitNullability([...syntax.words, ...syntax.after]);
+  const nested = /\b(ARRAY|MAP|MULTISET|ROW)\b/.exec(kind)?.[0];
   if (nested) {
     const advice = `${nested} keys are not supported: key by the values inside, as columns of their own`;
-    throw wrongValue(argument, "a scalar SQL type", text, advice);
+    throw wrongValue(argument, "a scalar SQL type", syntax.text, advice);
   }
-  const [, head = "", first, second, zone, nullability] = COLUMN.exec(words) ?? [];
-  const kind = zone ? `${head} ${zone}` : head;
-  const column = makeColumn(SYNONYMS.get(kind) ?? kind, [first, second].filter(Boolean).map(Number));
+  const column = parseScalar(kind, syntax);
   if (!column) {
     const known = [...PLAIN.keys(), "DECIMAL", ...SIZED.keys()].join(", ");
-    throw wrongValue(argument, "one SQL type", text, `The types are ${known}`);
+    throw wrongValue(argument, "one SQL type", syntax.text, `The types are ${known}`);
   }
-  return nullability === "NOT NULL" ? { ...column, name: `${column.name} NOT NULL`, notNull: true } : column;
+  return notNull ? { ...column, name: `${column.name} NOT NULL`, notNull } : column;
 }

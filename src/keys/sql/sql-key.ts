@@ -1,10 +1,12 @@
-import { wrongValue } from "../../core/guards.js";
-import { withFields } from "../composites.js";
-import { inField, wrongKeyKind } from "../key-errors.js";
+import { checkName, within, wrongValue } from "../../core/guards.js";
+import type { KeyFamily } from "../family.js";
+import { checkNullable, withFields } from "../fields.js";
+import { inField } from "../key-errors.js";
 import { type FlinkKeyType, type KeyType, publish } from "../key-type.js";
+import { malformedName, readTypeSyntax } from "../type-syntax.js";
 import { readFields } from "../values/plain.js";
 import { BinaryRow } from "./binary-row.js";
-import type { Column } from "./columns.js";
+import { type Column, integerColumn } from "./columns.js";
 import { parseColumn } from "./parse-column.js";
 
 type ValueOf<T extends string> = T extends ` ${infer Rest}`
@@ -36,9 +38,12 @@ function hashRow(columns: readonly Column[], values: readonly unknown[]): number
   try {
     for (; i < columns.length; i++) {
       const column = columns[i]!;
-      if (values[i] !== null) column.write(row, values[i]);
-      else if (column.notNull) throw wrongKeyKind(column.name, "a value", null);
-      else row.writeNull(i, column.tailSize ?? 0);
+      if (values[i] === null) {
+        checkNullable(column);
+        row.writeNull(i, column.tailSize ?? 0);
+      } else {
+        column.write(row, values[i]);
+      }
     }
   } catch (error) {
     throw inField(i, error);
@@ -46,23 +51,45 @@ function hashRow(columns: readonly Column[], values: readonly unknown[]): number
   return row.hash();
 }
 
-export function sqlKeyType(columnTypes: readonly unknown[]): KeyType {
-  if (columnTypes.length === 0) throw wrongValue("the number of columns", "at least 1", 0);
-  const columns = columnTypes.map((text, i) => parseColumn(text, `column ${i}`));
+export function sqlKeyType(columns: readonly Column[]): KeyType {
+  if (columns.length === 0) throw wrongValue("the number of columns", "at least 1", 0);
   const name = `SQL(${columns.map((column) => column.name).join(", ")})`;
+  const saltedColumns = [...columns, integerColumn("INT", 32)];
   return {
     ...withFields(name, "fields", columns),
     sql: true,
     hashCode: (key) => hashRow(columns, readFields(key, name, columns.length)),
+    saltedHashCodes(key) {
+      const values = readFields(key, name, columns.length);
+      return (salt) => hashRow(saltedColumns, [...values, salt]);
+    },
   };
 }
+
+export const sqlFamily: KeyFamily = {
+  example: "SQL(STRING, BIGINT)",
+  pattern: /^SQL$/i,
+  parse({ syntax }) {
+    if (syntax.bracket !== "(") throw malformedName(syntax.text);
+    return sqlKeyType(syntax.items.map((item, i) => parseColumn(item, `column ${i}`)));
+  },
+  api: undefined,
+};
 
 /**
  * The key of a streaming SQL job: the column types of a GROUP BY, a join or a PARTITION BY, as DDL spells them.
  * Give them in the order that EXPLAIN prints in `hash[...]`, which is not always the query's.
  * A key is an array, even for one column.
+ * @param columns one type each, such as "STRING" or "DECIMAL(10, 2) NOT NULL"
+ * @throws RangeError for a type that Flink lacks, or that has no one hash
  * @example sqlKey("STRING", "BIGINT").hashCode(["acme", 42n])
  */
 export function sqlKey<const T extends readonly string[]>(...columns: T): FlinkKeyType<SqlRow<T>> {
-  return publish(sqlKeyType(columns));
+  const parsed = columns.map((text, i) => {
+    const argument = `column ${i}`;
+    checkName(argument, text);
+    const syntax = within(argument, () => readTypeSyntax(text));
+    return parseColumn(syntax, argument);
+  });
+  return publish(sqlKeyType(parsed));
 }

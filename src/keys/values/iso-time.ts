@@ -36,17 +36,24 @@ function toMoment(parts: Parts, key: unknown, type: string): Moment {
 
 /** Reads a time of some kind, and writes it back in one spelling. */
 export interface TimeFormat {
+  form: "date" | "time";
   read: (key: unknown, type: string) => Moment;
   write: (moment: Moment) => string;
 }
 
-function localFormat(pattern: RegExp, example: string, write: TimeFormat["write"]): TimeFormat {
+/* @__NO_SIDE_EFFECTS__ */
+function localFormat(
+  form: TimeFormat["form"],
+  pattern: RegExp,
+  example: string,
+  write: TimeFormat["write"],
+): TimeFormat {
   const read = (key: unknown, type: string) => {
     const parts = split(key, type, pattern, example);
     if (!parts.offset) return toMoment(parts, key, type);
     throw wrongKeyValue(type, "text without an offset", key, "The type is local, and holds no time zone");
   };
-  return { read, write };
+  return { form, read, write };
 }
 
 function readInstant(key: unknown, type: string): Moment {
@@ -87,14 +94,16 @@ function writeTime({ nanoOfDay }: Moment, spareZeros = /0+$/): string {
   return clock.map((part) => pad(part)).join(":") + (fraction && `.${fraction}`);
 }
 
-export const LOCAL_DATE: TimeFormat = localFormat(DATE_TEXT, "2026-03-04", writeDate);
-export const LOCAL_TIME: TimeFormat = localFormat(TIME_TEXT, "12:30:00", writeTime);
+export const LOCAL_DATE: TimeFormat = localFormat("date", DATE_TEXT, "2026-03-04", writeDate);
+export const LOCAL_TIME: TimeFormat = localFormat("time", TIME_TEXT, "12:30:00", writeTime);
 export const LOCAL_DATE_TIME: TimeFormat = localFormat(
+  "time",
   DATE_TIME_TEXT,
   "2026-03-04T12:30:00",
   (moment) => `${writeDate(moment)}T${writeTime(moment)}`,
 );
 export const INSTANT: TimeFormat = {
+  form: "time",
   read: readInstant,
   // Java prints an Instant's fraction in groups of three digits.
   write: (moment) => `${writeDate(moment)}T${writeTime(moment, /(000)+$/)}Z`,

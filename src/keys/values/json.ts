@@ -1,31 +1,16 @@
-import { fieldAt } from "../composites.js";
-import { inField, wrongKeyValue } from "../key-errors.js";
+import { mapFields } from "../fields.js";
+import { wrongKeyValue } from "../key-errors.js";
 import type { ValueType } from "../key-type.js";
 import { MAX_DIGITS, tooManyDigits } from "./decimal.js";
 
-/** The inverse of a type's `toJson`. What it does not recognise passes through, for `hashCode` to refuse. */
+/** The inverse of a type's `toJson`. What it does not recognise passes through, for the type to refuse. */
 export function fromJson(type: ValueType, json: unknown): unknown {
   if (Array.isArray(json)) return mapFields(type, json, fromJson);
   if (typeof json !== "string") return json;
   if (type.form === "bigint") return parseBigInt(json, type.name);
   if (type.form === "bytes") return parseHex(json, type.name);
-  return type.form === "float" && /^(NaN|-?Infinity|-0\.0)$/.test(json) ? Number(json) : json;
-}
-
-/** Converts each value of a composite by its field's type. */
-export function mapFields(
-  type: ValueType,
-  values: readonly unknown[],
-  convert: (field: ValueType, value: unknown) => unknown,
-): unknown[] {
-  return values.map((value, i) => {
-    const field = fieldAt(type, i);
-    try {
-      return field ? convert(field, value) : value;
-    } catch (error) {
-      throw inField(i, error);
-    }
-  });
+  const isFloating = type.form === "float" || type.form === "double";
+  return isFloating && /^(NaN|-?Infinity|-0\.0)$/.test(json) ? Number(json) : json;
 }
 
 function parseBigInt(text: string, type: string): bigint {

@@ -11,13 +11,9 @@ export function readInteger(key: unknown, type: string, bits: 8 | 16 | 32): numb
   throw notAnInteger(key, type, bits);
 }
 
-export function notAnInteger(key: unknown, type: string, bits: number): Error {
+export function notAnInteger(key: unknown, type: string, bits: number, advice?: string): Error {
   const expected = `a whole number from ${-(2 ** (bits - 1))} to ${2 ** (bits - 1) - 1}`;
   if (typeof key !== "number") return wrongKeyKind(type, expected, key);
-  if (type !== "Integer") return wrongKeyValue(type, expected, key);
-  const advice = Number.isInteger(key)
-    ? "For a Long key, pass a bigint or Types.LONG"
-    : "For a Double key, pass Types.DOUBLE";
   return wrongKeyValue(type, expected, key, advice);
 }
 

@@ -24,7 +24,8 @@ export function exhaust(problem: Problem, toBeat: number): Int32Array | undefine
     }
     // Home comes first, to keep moves few. Bins of equal load lead to the same peaks, so one of them will do.
     const tried: number[] = [];
-    for (let turn = 0; turn < bins && tries-- > 0 && bestPeak > cap && peak < bestPeak; turn++) {
+    for (let turn = 0; turn < bins && tries > 0 && bestPeak > cap && peak < bestPeak; turn++) {
+      tries--;
       const bin = (Math.max(homes[item]!, 0) + turn) % bins;
       const before = loads[bin]!;
       if (before + weights[item]! >= bestPeak || tried.includes(before)) continue;

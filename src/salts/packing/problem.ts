@@ -18,6 +18,7 @@ export interface Problem {
 
 /**
  * Bounds the heavy items that a search weighs up, and the parts that splitting adds. Items past it are under
- * 1/64 of the mean load, and an imbalance of 1.02 needs 50 at most.
+ * 1/64 of the mean load. That is fine enough for the default target: at 1.02 the slack is 1/50 of the mean
+ * load, an item that light always fits, and a bin has room for no more than about 50 heavier ones.
  */
 export const ITEMS_PER_BIN = 64;
