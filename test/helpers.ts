@@ -35,6 +35,15 @@ export function vectors(name) {
 
 export const keyFromJson = (keyType, json) => fromJson(checkKeyType(keyType), json);
 
+/** Puts each case's expected message, its last item, in front as its title: it says what the case shows. */
+export const byMessage = (cases) =>
+  cases.map((row) => [
+    String(row.at(-1).source ?? row.at(-1))
+      .replace(/\.\*/g, " … ")
+      .replace(/\\|^\^|\$$/g, ""),
+    ...row,
+  ]);
+
 /** What a function throws. */
 export function thrownBy(action) {
   try {

@@ -5,7 +5,7 @@ import { keys } from "./commands/keys.js";
 import { plan } from "./commands/plan.js";
 import { skew } from "./commands/skew.js";
 import { where } from "./commands/where.js";
-import { FORMATS } from "./input/format.js";
+import { FORMATS } from "./input/formats/table.js";
 
 function addCommand(program: Command, usage: string, description: string, example: string): Command {
   return program
@@ -30,13 +30,31 @@ function withFileOptions(command: Command): Command {
     .option("--key <columns>", "key columns or JSON paths: a,b or --key a --key b", collect)
     .option("--weight <column>", "column with each record's weight (default: 1)")
     .option("--no-header", "there is no header row; columns are 1, 2, ...")
-    .addOption(new Option("--format <format>", "overrides the detected format").choices(FORMATS))
+    .addOption(new Option("--format <format>", "overrides the detected format").choices(Object.keys(FORMATS)))
     .option("--delimiter <character>", "overrides the detected delimiter")
     .option("--encoding <name>", "for a file that is not Unicode: windows-1252, gbk");
 }
 
 function emitOption(languages: string[]): Option {
   return new Option("--emit <language>", "print code for the job").choices(languages).conflicts("json");
+}
+
+/** Commander takes -1 for a number, but -1,5 for an option. No option starts with a digit, so it is a key too. */
+function takeNegativeKeys(command: Command): void {
+  const parseOptions = command.parseOptions.bind(command);
+  // No argument can hold a NUL, so one in front hides a key from the parser and is safe to take off again.
+  const hide = (word: string) => (/^-(\.?\d|Infinity)/.test(word) ? `\0${word}` : word);
+  const reveal = (word: string) => word.replace("\0", "");
+  command.parseOptions = (words) => {
+    const takesValue = (word: string | undefined) =>
+      command.options.some(
+        ({ required, short, long }) => required && word !== undefined && (word === short || word === long),
+      );
+    const { operands, unknown } = parseOptions(
+      words.map((word, i) => (takesValue(words[i - 1]) ? word : hide(word))),
+    );
+    return { operands: operands.map(reveal), unknown: unknown.map(reveal) };
+  };
 }
 
 export function createProgram(): Command {
@@ -59,7 +77,7 @@ export function createProgram(): Command {
     .addOption(emitOption(["java", "sql"]))
     .action(keys);
 
-  withParallelism(
+  const whereCommand = withParallelism(
     addCommand(
       program,
       "where <key...>",
@@ -67,6 +85,7 @@ export function createProgram(): Command {
       'where acme,42 globex,7 --type "Tuple2<String,Long>" -p 12',
     ),
   ).action(where);
+  takeNegativeKeys(whereCommand);
 
   withFileOptions(
     addCommand(

@@ -5,6 +5,9 @@ import type { SkewCause } from "./report.js";
 /** The imbalance up to which a load counts as balanced. */
 export const BALANCED = 1.1;
 
+/** A hot key weighs at least this many average keys. */
+const HOT = 1.5;
+
 export interface Evidence {
   parallelism: number;
   maxParallelism: number;
@@ -32,7 +35,10 @@ export function causeOfSkew(evidence: Evidence): SkewCause {
 
   const noise =
     !evidence.weighted && couldBeLuck(heaviestKey, total, Math.min(distinctKeys, evidence.countedKeys));
-  if (reaches(heaviestKey - averageKey, Math.min(half, mean)) && !noise) return "hot-key";
+  const standsOut = reaches(heaviestKey, HOT * averageKey);
+  if (standsOut && reaches(heaviestKey - averageKey, Math.min(half, mean)) && !noise) return "hot-key";
+  // An ordinary key that overloads a subtask by itself: the keys are too coarse, and none of them is to blame.
+  if (!standsOut && reaches(heaviestKey, evidence.busiestLoad)) return "too-few-keys";
 
   const fullestFairShare =
     distinctKeys === Infinity ? mean : Math.ceil(distinctKeys / parallelism) * averageKey;

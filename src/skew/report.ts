@@ -50,6 +50,10 @@ export interface Findings {
   distinctKeys: number;
   /** Whether the loads are given weights, and not counts of records, which are subject to chance. */
   weighted: boolean;
+  /** The weights of the keys that were counted, heaviest first. */
+  heaviestWeights: number[];
+  /** The load of each subtask under a max parallelism that the parallelism divides. */
+  evenLoads: number[];
 }
 
 /** Sums key groups' loads by the subtask that owns them. */

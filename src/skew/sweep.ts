@@ -74,26 +74,3 @@ function checkReport(report: SkewReport): void {
   }
   for (const load of keyGroupLoads) checkAtLeast("each of report.keyGroupLoads", load, 0);
 }
-
-const NEIGHBOURS = 128;
-
-/**
- * The nearest parallelism that meets `maxImbalance` without a much busier subtask than today's, if there is one.
- * Fewer subtasks nearly always look more even, so evenness alone is no reason to advise them.
- */
-export function betterParallelism(report: SkewReport, maxImbalance: number): SweepPoint | undefined {
-  const { parallelism, maxParallelism, keyGroupLoads, cause } = report;
-  const divides = (p: number) => maxParallelism % p === 0;
-  const distance = (p: number) => Math.abs(p - parallelism);
-  const nearby = Array.from({ length: Math.min(2 * parallelism, maxParallelism) }, (_, i) => i + 1)
-    .filter((p) => p > 1 && 2 * p >= parallelism)
-    // A full sweep is quadratic, and far away only the divisors are likely to be even.
-    .filter((p) => distance(p) <= NEIGHBOURS || divides(p))
-    .sort((a, b) => distance(a) - distance(b));
-  const allowedLoad = 1.1 * peak(report.loads);
-  for (const p of cause === "uneven-key-groups" ? [...nearby.filter(divides), ...nearby] : nearby) {
-    const point = pointAt(keyGroupLoads, p);
-    if (point.imbalance <= maxImbalance && point.busiestLoad <= allowedLoad) return point;
-  }
-  return undefined;
-}

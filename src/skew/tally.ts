@@ -5,6 +5,7 @@ import { typeLikeFirst } from "../keys/selector.js";
 import { copyKey } from "../keys/values/copy-key.js";
 import { BALANCED, causeOfSkew } from "./cause.js";
 import { HeavyKeys } from "./heavy-keys.js";
+import { evenMaxParallelism } from "./remedies.js";
 import { type Findings, type SkewReport, subtaskLoads } from "./report.js";
 
 const TOP_KEYS = 10;
@@ -19,8 +20,11 @@ export interface TallySettings {
 
 /** Adds up weighted keys in fixed memory, and reports on them. */
 export class Tally {
+  records = 0;
   private readonly settings: TallySettings;
   private readonly keyGroupLoads: Float64Array;
+  /** The same under a max parallelism that the parallelism divides, to tell what that remedy would reach. */
+  private readonly evenGroupLoads: Float64Array;
   private readonly countedKeys: number;
   private readonly heavyKeys: HeavyKeys;
   private type: KeyType | undefined;
@@ -30,6 +34,7 @@ export class Tally {
     this.settings = settings;
     this.type = settings.type;
     this.keyGroupLoads = new Float64Array(settings.maxParallelism);
+    this.evenGroupLoads = new Float64Array(evenMaxParallelism(settings.parallelism, settings.maxParallelism));
     // The more subtasks there are, the lighter the key that can overload one.
     this.countedKeys = Math.max(10_000, 4 * settings.parallelism);
     this.heavyKeys = new HeavyKeys(this.countedKeys);
@@ -37,12 +42,17 @@ export class Tally {
 
   add(key: unknown, weight: unknown): void {
     const type = this.settings.type ?? typeLikeFirst(key, this.type);
-    const keyGroup = keyGroupOfHash(type.hashCode(key), this.settings.maxParallelism);
+    const hashCode = type.hashCode(key);
+    const keyGroup = keyGroupOfHash(hashCode, this.settings.maxParallelism);
     const identity = identityOf(type, key);
     const load = checkWeight(weight, this.total);
     // Nothing changes above this line and nothing throws below it, so a refused key leaves no trace.
     this.type = type;
+    this.records++;
+    // A key with no weight loads nothing, so it must not count as one of the keys that share the load.
+    if (load === 0) return;
     this.total += load;
+    this.evenGroupLoads[keyGroupOfHash(hashCode, this.evenGroupLoads.length)]! += load;
     this.keyGroupLoads[keyGroup]! += load;
     this.heavyKeys.add(identity, key, keyGroup, load);
   }
@@ -85,7 +95,8 @@ export class Tally {
       topKeyError: this.heavyKeys.error,
       cause: imbalance <= maxImbalance ? "balanced" : causeOfSkew(evidence),
     };
-    return { report, distinctKeys, weighted };
+    const evenLoads = subtaskLoads(Array.from(this.evenGroupLoads), parallelism);
+    return { report, distinctKeys, weighted, heaviestWeights: keys.map(({ weight }) => weight), evenLoads };
   }
 }
 

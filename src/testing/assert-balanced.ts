@@ -3,19 +3,18 @@ import { computeDefaultMaxParallelism } from "../core/key-groups.js";
 import { checkOptions } from "../core/options.js";
 import { type SkewOptions, tallyRecords } from "../skew/analyzer.js";
 import { BALANCED } from "../skew/cause.js";
+import { findRemedies, firstChoice, PLANNED_IMBALANCE, type Remedy } from "../skew/remedies.js";
 import type { Findings, SkewReport } from "../skew/report.js";
-import { betterParallelism } from "../skew/sweep.js";
 import { drawLoads } from "../text/chart.js";
 import {
-  describeBetter,
   describeCause,
   describeChance,
   describeIdle,
   describePlacement,
   describeTopKeys,
-  evenMaxParallelism,
 } from "../text/describe.js";
 import { formatImbalance, wrap } from "../text/format.js";
+import { describeRemedies } from "../text/remedies.js";
 import { noRecords } from "./no-records.js";
 
 /** The options of `analyzeSkew`, and the limit to assert. */
@@ -39,15 +38,16 @@ export function assertBalanced<const R, const K = R>(
   checkOptions("options", options, ["maxImbalance"]);
   const { maxImbalance = BALANCED } = options;
   checkAtLeast("maxImbalance", maxImbalance, 1);
-  const findings = tallyRecords(records, options).findings(maxImbalance);
-  if (findings.distinctKeys === 0) throw noRecords();
+  const tally = tallyRecords(records, options);
+  if (tally.records === 0) throw noRecords();
+  const findings = tally.findings(maxImbalance);
   if (findings.report.total === 0) throw wrongValue("the total weight of the records", "above 0", 0);
   if (findings.report.imbalance > maxImbalance) throw new Error(failure(findings, maxImbalance));
 }
 
 function failure(findings: Findings, maxImbalance: number): string {
   const { report } = findings;
-  const better = betterParallelism(report, maxImbalance);
+  const remedies = findRemedies(findings, maxImbalance);
   return [
     `Keys are skewed: imbalance ${formatImbalance(report.imbalance, maxImbalance)} is over the limit of ${maxImbalance}.`,
     ...wrap(`Assuming ${describePlacement(report)}:`),
@@ -55,24 +55,33 @@ function failure(findings: Findings, maxImbalance: number): string {
     describeIdle(report),
     ...describeTopKeys(report),
     ...describeCause(findings),
-    ...wrap(`Fix: ${remedy(report)}`),
-    ...(better ? [describeBetter(better)] : []),
+    ...describeRemedies(remedies),
+    ...wrap(`Fix: ${howTo(firstChoice(remedies, maxImbalance)!, report, maxImbalance)}`),
     ...describeChance(findings, maxImbalance),
   ].join("\n");
 }
 
-function remedy(report: SkewReport): string {
-  const { parallelism, maxParallelism, cause } = report;
-  const size =
-    maxParallelism === computeDefaultMaxParallelism(parallelism) ? "" : `maxParallelism: ${maxParallelism}`;
-  const plan = (...more: string[]) =>
-    `planSalts(weights, { ${[`parallelism: ${parallelism}`, size, "keyType", ...more].filter(Boolean).join(", ")} })`;
-  const split = plan("splitHotKeys: true");
-  if (cause === "hot-key") return `split it with ${split}, and aggregate in two stages.`;
-  if (cause === "too-few-keys") return `use a finer key, lower the parallelism, or split keys with ${split}.`;
-  if (cause === "uneven-key-groups") {
-    return `use a parallelism that divides ${maxParallelism}; sweepParallelism(report) compares them. A new job can set max parallelism ${evenMaxParallelism(report)}.`;
+/** The call that applies a remedy. */
+function howTo(remedy: Remedy, { cause }: SkewReport, maxImbalance: number): string {
+  const { kind, parallelism, maxParallelism } = remedy;
+  if (kind === "fewer-subtasks" || kind === "more-subtasks") {
+    return `run at parallelism ${parallelism}; sweepParallelism(report) compares others.`;
+  }
+  if (kind === "even-key-groups") return `set the max parallelism to ${maxParallelism}.`;
+
+  const isDefault = maxParallelism === computeDefaultMaxParallelism(parallelism);
+  const size = isDefault ? "" : `maxParallelism: ${maxParallelism}`;
+  const options = [
+    `parallelism: ${parallelism}`,
+    size,
+    "keyType",
+    maxImbalance < PLANNED_IMBALANCE ? `maxImbalance: ${maxImbalance}` : "",
+    kind === "split-keys" ? "splitHotKeys: true" : "",
+  ];
+  const plan = `planSalts(weights, { ${options.filter(Boolean).join(", ")} })`;
+  if (kind === "split-keys") {
+    return `${cause === "too-few-keys" ? "use a finer key, or " : ""}split keys with ${plan}.`;
   }
   const rebalance = `generateRebalanceKeys(${parallelism}${size && `, { ${size} }`})`;
-  return `salt the keys with ${plan()}, or map them onto ${rebalance} in a job with no state yet.`;
+  return `salt the keys with ${plan}, or map them onto ${rebalance} in a job with no state yet.`;
 }

@@ -1,11 +1,9 @@
 // The parts of a diagnosis that a failed assertion and the command line both print.
 
-import { MAX_KEY_GROUPS } from "../core/guards.js";
 import { peak } from "../core/loads.js";
 import { printable, show } from "../core/show.js";
 import { couldBeLuck, recordsToRuleOutLuck } from "../skew/chance.js";
 import type { Findings, SkewCause, SkewReport } from "../skew/report.js";
-import type { SweepPoint } from "../skew/sweep.js";
 import { countOf, formatAmount, wrap } from "./format.js";
 
 const LISTED_IDLE = 8;
@@ -59,16 +57,6 @@ const EXPLANATIONS: Record<SkewCause, (findings: Findings) => string> = {
 export function describeCause(findings: Findings): string[] {
   const { cause } = findings.report;
   return wrap(`Cause: ${cause}. ${EXPLANATIONS[cause](findings)}`);
-}
-
-export function describeBetter({ parallelism, imbalance, busiestLoad }: SweepPoint): string {
-  return `Parallelism ${parallelism} gives imbalance ${imbalance.toFixed(2)} and a busiest load of ${formatAmount(busiestLoad)}.`;
-}
-
-/** A max parallelism for a new job: the least multiple of the parallelism that is not below today's, if it fits. */
-export function evenMaxParallelism({ parallelism, maxParallelism }: SkewReport): number {
-  const above = Math.ceil(maxParallelism / parallelism) * parallelism;
-  return above <= MAX_KEY_GROUPS ? above : above - parallelism;
 }
 
 /** A warning, if as many records sent to subtasks at random could be as uneven as these. */

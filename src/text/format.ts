@@ -1,5 +1,7 @@
 // Text for people. None of it depends on the machine's locale.
 
+import { peak } from "../core/loads.js";
+
 export const SCREEN_WIDTH = 80;
 
 /** A count or a load: whole with thousands separators, or to three digits if it is small or vast. */
@@ -31,4 +33,12 @@ export function wrap(text: string, prefix = ""): string[] {
     else lines.push(prefix + word);
   }
   return lines;
+}
+
+/** Lines up rows in columns: to the right, except for those in `leftAligned`. */
+export function formatTable(rows: readonly string[][], leftAligned: readonly number[] = [0]): string[] {
+  const widths = rows[0]!.map((_, column) => peak(rows.map((row) => row[column]!.length)));
+  const pad = (cell: string, column: number) =>
+    leftAligned.includes(column) ? cell.padEnd(widths[column]!) : cell.padStart(widths[column]!);
+  return rows.map((row) => row.map(pad).join("  ").trimEnd());
 }

@@ -4,8 +4,20 @@ import { truncateSync } from "node:fs";
 import { PassThrough } from "node:stream";
 import { afterEach, describe, expect, test, vi } from "vitest";
 import { createProgress, drawColouredLoads } from "../../src/cli/terminal.js";
-import { analyzeSkew, loadSaltPlan, planSalts, Types } from "../../src/index.js";
-import { CLI, cli, cliJson, output, range, run, SLOW, scratch, tenants, vectors } from "../helpers.js";
+import { analyzeSkew, generateRebalanceKeys, loadSaltPlan, planSalts, Types } from "../../src/index.js";
+import {
+  byMessage,
+  CLI,
+  cli,
+  cliJson,
+  output,
+  range,
+  run,
+  SLOW,
+  scratch,
+  tenants,
+  vectors,
+} from "../helpers.js";
 
 const folder = scratch();
 const USERS = range(100, (i) => i + 1).join("\n");
@@ -58,6 +70,14 @@ describe("where", SLOW, () => {
     );
   });
 
+  test("takes a composite key that starts with a minus sign, wherever it stands", () => {
+    const { placements } = cliJson("where -1,5 --type Tuple2<int,int> -p 4 -2,-3");
+    expect(placements.map(({ key }) => key)).toEqual([
+      [-1, 5],
+      [-2, -3],
+    ]);
+  });
+
   test.each(["Long", "Integer", "SQL(BIGINT)", "SQL(INT NOT NULL, STRING NOT NULL)"])(
     "agrees with Flink on %s",
     (type) => {
@@ -93,6 +113,20 @@ describe("skew", SLOW, () => {
     expect([statusAt(1.5), statusAt(1.49)]).toEqual([0, 1]);
   });
 
+  test("advises against the user's limit, and keeps the JSON's cause", () => {
+    const input = `k,n\n${generateRebalanceKeys(4)
+      .map((key, i) => `${key},${[108, 100, 96, 96][i]}`)
+      .join("\n")}`;
+    const command = "skew - --key k --weight n --type int -p 4 --fail-above";
+    const strict = cli(`${command} 1.05`, input);
+    expect([strict.status, strict.stdout.includes("Nothing to fix")]).toEqual([1, false]);
+    expect(strict.stdout).toMatch(/Cause: too-few-keys.*split keys, and/s);
+    expect(JSON.parse(cli(`${command} 1.05 --json`, input).stdout).cause).toBe("balanced");
+    expect(output(cli("skew - --type int -p 10 --fail-above 2", USERS))).toMatch(
+      /within --fail-above 2\.\n$/,
+    );
+  });
+
   test("fits one screen at parallelism 4096, and prints no control code from a key", () => {
     const input = range(9000, (i) => JSON.stringify({ k: `\x1b[2J\x9b${"x".repeat(99)}${i}` })).join("\n");
     const text = output(cli("skew - --key k --type String -p 4096", input));
@@ -101,10 +135,10 @@ describe("skew", SLOW, () => {
     expect(output(cli("skew - --key k --type String -p 4 --json", input)).trim()).not.toMatch(/\p{Cc}/u);
   });
 
-  test("advises a divisor of the max parallelism for uneven key groups", () => {
-    const text = output(cli("skew - --type int -p 171", range(300_000).join("\n")));
+  test("lists parallelisms in both directions, and tries the one that cuts the busiest load", () => {
+    const text = output(cli("skew - --type int -p 40", range(200_000).join("\n")));
     expect(text).toMatch(
-      /Parallelism 128 gives .*\n.*\n {2}flink-keygroups skew - --type int -p 128 -m 256\n$/,
+      /fewer subtasks: parallelism 32 .* kept\n {2}more subtasks: parallelism 43 .* kept\n {2}even key groups: max parallelism 160 .*\n {2}a salt plan.*\n.*\n {2}flink-keygroups skew - --type int -p 43 -m 128\n$/,
     );
   });
 
@@ -166,35 +200,45 @@ describe("bad input exits with 2 and one line", SLOW, () => {
   const hugeArray = folder.write("huge.json", `[${'{"k":1},'.repeat(10_000)}`);
   truncateSync(hugeArray, 257 << 20);
 
-  test.each([
-    ["keys 1.5", /parallelism must be an integer from 1 to 32768, got 1\.5/],
-    ["keys 0x10", /got "0x10"/],
-    ["keys 200 -m 128", /at most maxParallelism/],
-    ["keys", /give either a parallelism/],
-    ["keys 4 --buckets 4 -m 8", /give either a parallelism/],
-    ["keys --buckets 4", /--buckets needs -m/],
-    ["keys 4 --type Double", /--type Integer, Long or String/],
-    ["keys 4 --type STRING", /--type: .*ambiguous/],
-    ["keys 4 --type int --sql INT", /cannot be used with/],
-    ["keys 4 --emit sql", /--emit sql needs --sql/],
-    ["keys 4 --emit java --sql INT", /--emit java needs --type/],
-    ["keys 4 --emit java --json", /cannot be used with/],
-    ["keys 1001 --emit sql --sql INT", /too large for a SQL expression/],
-    ["keys 4 --\x1b[2J", /unknown option '--\\u001b/],
-    ["where a -p 4", /name the key's type/],
-    ["where a --type String", /required option '-p/],
-    ["where a -p 4 --type Long", /argument "a": key must be a whole number/],
-    ["where a -p 4 --sql STRING,INT", /2 values separated by commas/],
-    ["skew nowhere.csv --type int -p 4", /nowhere\.csv: there is no such file/],
-    ["skew . --type int -p 4", /it is a directory/],
-    ["skew - --type int -p 4 --fail-above x", /--fail-above must be/],
-    ["skew - --type int -p 4 --weight n", /--weight needs --key/],
-    [["skew", hugeArray, "--key", "k", "--type", "int", "-p", "4"], /JSON array is over the limit of 256 MB/],
-    [`${PLAN} --type String --previous package.json`, /--previous package\.json: .*version must be 1/],
-    [`${PLAN} --sql STRING --split-hot-keys --emit sql`, /needs --split-by/],
-    [`${PLAN} --type String --split-by id`, /--split-by goes with --emit sql/],
-    ["plan - --key k --weight n -p 500 --sql STRING --split-hot-keys --emit sql", /too large .*--emit jsonl/],
-  ])("case %#", (args, message) => {
+  test.each(
+    byMessage([
+      ["keys 1.5", /parallelism must be an integer from 1 to 32768, got 1\.5/],
+      ["keys 0x10", /got "0x10"/],
+      ["keys 200 -m 128", /at most maxParallelism/],
+      ["keys", /give either a parallelism/],
+      ["keys 4 --buckets 4 -m 8", /give either a parallelism/],
+      ["keys --buckets 4", /--buckets needs -m/],
+      ["keys 4 --type Double", /--type Integer, Long or String/],
+      ["keys 4 --type STRING", /--type: .*ambiguous/],
+      ["keys 4 --type int --sql INT", /cannot be used with/],
+      ["keys 4 --emit sql", /--emit sql needs --sql/],
+      ["keys 4 --emit java --sql INT", /--emit java needs --type/],
+      ["keys 4 --emit java --json", /cannot be used with/],
+      ["keys 1001 --emit sql --sql INT", /too large for a SQL expression/],
+      ["keys 4 --\x1b[2J", /unknown option '--\\u001b/],
+      ["where a -p 4", /name the key's type/],
+      ["where a --type String", /required option '-p/],
+      ["where a -p 4 --type Long", /argument "a": key must be a whole number/],
+      ["where a -p 4 --sql STRING,INT", /2 values separated by commas/],
+      ['where a,"b -p 4 --sql STRING,STRING', /every quote closed/],
+      ["where 1 -p -4 --type int", /--parallelism must be .* got -4/],
+      ["skew nowhere.csv --type int -p 4", /nowhere\.csv: there is no such file/],
+      ["skew . --type int -p 4", /it is a directory/],
+      ["skew - --type int -p 4 --fail-above x", /--fail-above must be/],
+      ["skew - --type int -p 4 --weight n", /--weight needs --key/],
+      [
+        ["skew", hugeArray, "--key", "k", "--type", "int", "-p", "4"],
+        /JSON array is over the limit of 256 MB/,
+      ],
+      [`${PLAN} --type String --previous package.json`, /--previous package\.json: .*version must be 1/],
+      [`${PLAN} --sql STRING --split-hot-keys --emit sql`, /needs --split-by/],
+      [`${PLAN} --type String --split-by id`, /--split-by goes with --emit sql/],
+      [
+        "plan - --key k --weight n -p 500 --sql STRING --split-hot-keys --emit sql",
+        /too large .*--emit jsonl/,
+      ],
+    ]),
+  )("%s", (_title, args, message) => {
     const { status, stdout, stderr } = cli(args, WEIGHTS);
     expect({ status, stdout }).toEqual({ status: 2, stdout: "" });
     expect(stderr).toMatch(/^error: [^\n]*\n$/);

@@ -3,7 +3,7 @@ import { afterEach, describe, expect, test, vi } from "vitest";
 import { readKeyType } from "../../src/cli/flags.js";
 import { decode } from "../../src/cli/input/decode.js";
 import { readKeys } from "../../src/cli/input/read-keys.js";
-import { range, SLOW, scratch } from "../helpers.js";
+import { byMessage, range, SLOW, scratch } from "../helpers.js";
 
 const folder = scratch();
 afterEach(() => vi.restoreAllMocks());
@@ -117,15 +117,21 @@ test.each([
   expect(await keysOf(content, flags)).toEqual(keys);
 });
 
-test.each([
-  ["Title\nk,n\na,1\n\n,\nb,2\n", { key: "k" }, /skipped 1 row above the header\n.*skipped 2 blank rows\n$/],
-  ["k\na\n", { name: "bare.csv" }, /counted the first row, "k", as a key/],
-  ["k,n\n1.23457E+15,1\n", { key: "k" }, /spreadsheet rounded/],
-  ["k,n\na ,1\n", { key: "k" }, /hashed with their spaces/],
-  ["k,n\na,1\nTotal,5\n", { key: "k" }, /counted the last row, "Total"/],
-  ["k,n\na,1\n", { key: "k" }, /^$/],
-  ["a\n", {}, /^$/],
-])("says what it skipped or doubts, case %#", async (content, flags, notes) => {
+test.each(
+  byMessage([
+    [
+      "Title\nk,n\na,1\n\n,\nb,2\n",
+      { key: "k" },
+      /skipped 1 row above the header\n.*skipped 2 blank rows\n$/,
+    ],
+    ["k\na\n", { name: "bare.csv" }, /counted the first row, "k", as a key/],
+    ["k,n\n1.23457E+15,1\n", { key: "k" }, /spreadsheet rounded/],
+    ["k,n\na ,1\n", { key: "k" }, /hashed with their spaces/],
+    ["k,n\na,1\nTotal,5\n", { key: "k" }, /counted the last row, "Total"/],
+    ["k,n\na,1\n", { key: "k" }, /^$/],
+    ["a\n", {}, /^$/],
+  ]),
+)("notes what it skipped or doubts: %s", async (_title, content, flags, notes) => {
   expect((await read(content, flags)).notes).toMatch(notes);
 });
 
@@ -171,59 +177,62 @@ describe("a file of many chunks", SLOW, () => {
   });
 });
 
-test.each([
-  [
-    "k,n\n1.23457E+15,1\n",
-    { type: "Long" },
-    /line 2, column "k": .*"1\.23457E\+15"\. A spreadsheet has probably rounded/,
-  ],
-  ['{"k":1.23457E+15}', { type: "Long" }, /line 1, column "k": .*spreadsheet/],
-  ['{"k":1.0000000000000000001}', { type: "Long" }, /a whole number/],
-  ["k,n\n1.000,1\n", { type: "Long" }, /a whole number/],
-  ["k,n\n3000000000,1\n", { type: "Integer" }, /--type Long/],
-  ["k,n\n03/04/2026,1\n", { sql: "DATE" }, /line 2, column "k": .*Day first or month first is ambiguous/],
-  ["k,n\nyes,1\n", { type: "Boolean" }, /true or false/],
-  ["k,n\na,300\n", { key: "k,n", sql: "STRING, TINYINT" }, /line 2, column "n": key\[1\] .*TINYINT/],
-  ["k,n\na,1\n,2\n", {}, /line 3, column "k": the key is empty/],
-  ["k,n\na,1,2\n", {}, /line 2: the row is ragged: it has 3 columns, and the header has 2/],
-  ["k,n\na,1\nk,n\n", {}, /line 3: the header is repeated/],
-  ["k | n\n---|---\na | 1\n", {}, /line 2: .*drawn for people/],
-  ["k,n\na,1\nb,2\nTotal,3\n", { weight: "n" }, /line 4: this row holds the total/],
-  ['k,n\n"a,1\nb,2\n', {}, /line 2: a quote is opened and never closed/],
-  ['k,n\n"a"b",1\n', {}, /line 2: a quote is out of place/],
-  ["Title\ntenant;n\na;1\n", {}, /no column "k"\. The columns are "tenant", "n"$/],
-  [",tenant,region\n0,k,eu\n1,b,us\n", {}, /no column "k"/],
-  ["k,k\n1,2\n", {}, /ambiguous: columns 1 and 2/],
-  ["a,1\n", { header: false, key: "3" }, /a number from 1 to 2, got "3"/],
-  ["k,n\na,1\n", { key: undefined }, /name the key's column with --key\. The columns are "k", "n"/],
-  ['a\n"b"\n', { key: undefined }, /line 2: the quotes around this key are ambiguous/],
-  ["k,n\na,1\n", { key: ["k", "n"] }, /--key names 2 columns, but String has 1 field/],
-  ["k,n\na,-1\n", { weight: "n" }, /line 2, column "n": weight must be a finite number of at least 0/],
-  ["k,n\na,\n", { weight: "n" }, /column "n": weight must be a number, got ""/],
-  ['k,n\na,"1,234"\n', { weight: "n" }, /decimals or thousands/],
-  ["k;n\na;1.234\n", { weight: "n" }, /decimals or thousands/],
-  ["k,n\na,0\n", { weight: "n" }, /weight 0/],
-  ['{"k":"a"}\n{"user":{"id":1}}', {}, /line 2, column "k": the field is missing\. .*"user\.id"/],
-  ['{"a":1}', { key: "constructor" }, /the field is missing/],
-  ['{"k":null}', {}, /line 1, column "k": the key is null/],
-  ['{"k":7}', {}, /JSON number for String, got 7/],
-  ['{"k":"a"}', { key: undefined }, /name the key's field with --key/],
-  ['{"k":"a"}\n{"k":"b\n{"k":"c"}', {}, /line 2: the record is not valid JSON/],
-  ['{"k":"a"}\n{"k":"b"', {}, /line 2: .*cut off/],
-  ['[{"k":"a"},\n{"k":"b"}\n', {}, /line 2: .*no closing \]/],
-  ['[{"k":"a"} {"k":"b"}]', {}, /expected , or \]/],
-  ['[{"k":"a"}] x', {}, /expected the end/],
-  [Buffer.from("k,n\nZo\xeb,1\n", "latin1"), {}, /line 2, column 3: .*not valid UTF-8.*--encoding/],
-  [Buffer.from("k\n\xe2\x82", "latin1"), {}, /line 2, column 1: .*not valid UTF-8/],
-  [utf16("\ufeffk\nab").subarray(0, -1), {}, /line 2, .*not valid UTF-16LE/],
-  [
-    gzipSync(`k,n\n${range(9000, (i) => `${i},1\n`).join("")}`).subarray(0, 5000),
-    {},
-    /line \d+.*gzip data is cut off/,
-  ],
-  [Buffer.from("PK\x03\x04"), {}, /a spreadsheet or a zip file/],
-  ["k\na\n", { encoding: "klingon" }, /--encoding must be/],
-  ...["", "\n\n", "k,n\n", "[]"].map((content) => [content, {}, /there are no records/]),
-])("refuses doubtful file %#, saying where and why", async (content, flags, message) => {
+test.each(
+  byMessage([
+    [
+      "k,n\n1.23457E+15,1\n",
+      { type: "Long" },
+      /line 2, column "k": .*"1\.23457E\+15"\. A spreadsheet has probably rounded/,
+    ],
+    ['{"k":1.23457E+15}', { type: "Long" }, /line 1, column "k": .*spreadsheet/],
+    ['{"k":1.0000000000000000001}', { type: "Long" }, /a whole number/],
+    ["k,n\n1.000,1\n", { type: "Long" }, /a whole number/],
+    ["k,n\n3000000000,1\n", { type: "Integer" }, /--type Long/],
+    ["k,n\n03/04/2026,1\n", { sql: "DATE" }, /line 2, column "k": .*Day first or month first is ambiguous/],
+    ["k,n\nyes,1\n", { type: "Boolean" }, /true or false/],
+    ["k,n\na,300\n", { key: "k,n", sql: "STRING, TINYINT" }, /line 2, column "n": key\[1\] .*TINYINT/],
+    ["k,n\na,1\n,2\n", {}, /line 3, column "k": the key is empty/],
+    ["k,n\na,1,2\n", {}, /line 2: the row is ragged: it has 3 columns, and the header has 2/],
+    ["k,n\na,1\nk,n\n", {}, /line 3: the header is repeated/],
+    ["k | n\n---|---\na | 1\n", {}, /line 2: .*drawn for people/],
+    ["k,n\na,1\nb,2\nTotal,3\n", { weight: "n" }, /line 4: this row holds the total/],
+    ['k,n\n"a,1\nb,2\n', {}, /line 2: a quote is opened and never closed/],
+    ['k,n\n"a"b",1\n', {}, /line 2: a quote is out of place/],
+    ["Title\ntenant;n\na;1\n", {}, /no column "k"\. The columns are "tenant", "n"$/],
+    [",tenant,region\n0,k,eu\n1,b,us\n", {}, /no column "k"/],
+    ["k,k\n1,2\n", {}, /ambiguous: columns 1 and 2/],
+    ["a,1\n", { header: false, key: "3" }, /a number from 1 to 2, got "3"/],
+    ["k,n\na,1\n", { key: undefined }, /name the key's column with --key\. The columns are "k", "n"/],
+    ['a\n"b"\n', { key: undefined }, /line 2: the quotes around this key are ambiguous/],
+    ["k,n\na,1\n", { key: ["k", "n"] }, /--key names 2 columns, but String has 1 field/],
+    ["k,n\na,-1\n", { weight: "n" }, /line 2, column "n": weight must be a finite number of at least 0/],
+    ["k,n\na,\n", { weight: "n" }, /column "n": weight must be a number, got ""/],
+    ['k,n\na,"1,234"\n', { weight: "n" }, /decimals or thousands/],
+    ["k;n\na;1.234\n", { weight: "n" }, /decimals or thousands/],
+    ["k,n\na,1e300\nb,1e300\n", { weight: "n" }, /line 3, column "n": weight must be small enough/],
+    ["k,n\na,0\n", { weight: "n" }, /weight 0/],
+    ['{"k":"a"}\n{"user":{"id":1}}', {}, /line 2, column "k": the field is missing\. .*"user\.id"/],
+    ['{"a":1}', { key: "constructor" }, /the field is missing/],
+    ['{"k":null}', {}, /line 1, column "k": the key is null/],
+    ['{"k":7}', {}, /JSON number for String, got 7/],
+    ['{"k":"a"}', { key: undefined }, /name the key's field with --key/],
+    ['{"k":"a"}\n{"k":"b\n{"k":"c"}', {}, /line 2: the record is not valid JSON/],
+    ['{"k":"a"}\n{"k":"b"', {}, /line 2: .*cut off/],
+    ['[{"k":"a"},\n{"k":"b"}\n', {}, /line 2: .*no closing \]/],
+    ['[{"k":"a"} {"k":"b"}]', {}, /expected , or \]/],
+    ['[{"k":"a"}] x', {}, /expected the end/],
+    [Buffer.from("k,n\nZo\xeb,1\n", "latin1"), {}, /line 2, column 3: .*not valid UTF-8.*--encoding/],
+    [Buffer.from("k\n\xe2\x82", "latin1"), {}, /line 2, column 1: .*not valid UTF-8/],
+    [utf16("\ufeffk\nab").subarray(0, -1), {}, /line 2, .*not valid UTF-16LE/],
+    [
+      gzipSync(`k,n\n${range(9000, (i) => `${i},1\n`).join("")}`).subarray(0, 5000),
+      {},
+      /line \d+.*gzip data is cut off/,
+    ],
+    [Buffer.from("PK\x03\x04"), {}, /a spreadsheet or a zip file/],
+    ["k\na\n", { encoding: "klingon" }, /--encoding must be/],
+    ...["", "\n\n", "k,n\n", "[]"].map((content) => [content, {}, /there are no records/]),
+  ]),
+)("refuses a doubtful file: %s", async (_title, content, flags, message) => {
   await expect(read(content, { key: "k", ...flags })).rejects.toThrow(message);
 });

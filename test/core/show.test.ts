@@ -1,18 +1,21 @@
 import { expect, test } from "vitest";
 import { show } from "../../src/core/show.js";
 import { formatAmount, formatImbalance, wrap } from "../../src/text/format.js";
+import { byMessage } from "../helpers.js";
 
-test.each([
-  ["a\x1b[31m\n\x9b\u202e", '"a\\u001b[31m\\n\\u009b\\u202e"'],
-  [-0, "-0"],
-  [[1n, null, { id: [true] }], "[1n, null, { id: [true] }]"],
-  [new Date(0), "Date(1970-01-01T00:00:00.000Z)"],
-  [new Uint8Array([1, 2]), "Uint8Array[1, 2]"],
-  [Promise.resolve(), "an instance of Promise"],
-  [Object.create(null), "{}"],
-  [10n ** 400n, "a huge bigint"],
-  ["😀".repeat(100), `"${"😀".repeat(58)}…`],
-])("show writes value %# as safe, short text", (value, text) => {
+test.each(
+  byMessage([
+    ["a\x1b[31m\n\x9b\u202e", '"a\\u001b[31m\\n\\u009b\\u202e"'],
+    [-0, "-0"],
+    [[1n, null, { id: [true] }], "[1n, null, { id: [true] }]"],
+    [new Date(0), "Date(1970-01-01T00:00:00.000Z)"],
+    [new Uint8Array([1, 2]), "Uint8Array[1, 2]"],
+    [Promise.resolve(), "an instance of Promise"],
+    [Object.create(null), "{}"],
+    [10n ** 400n, "a huge bigint"],
+    ["😀".repeat(100), `"${"😀".repeat(58)}…`],
+  ]),
+)("show writes a value as %s", (_title, value, text) => {
   expect(show(value)).toBe(text);
 });
 

@@ -126,3 +126,14 @@ describe("partitioners", () => {
     );
   });
 });
+
+test("what getKeyType() prints parses to the same type", async () => {
+  const scalars = Object.values(Types).filter((type) => typeof type === "object");
+  const types = [...scalars.map(({ name }) => name), "Row<String,List<Long>>", "Tuple2<UUID,Row<Date>>"];
+  const printed = await flink.run("TypeNames", { types });
+  // A List with no element type in its TypeInformation is all that Flink 1.20 extracts, and says too little.
+  const [extracted] = printed.splice(types.length, 1);
+  expect(printed.map((name) => parseKeyType(name).name)).toEqual([...types, "Row<String,Long>"]);
+  if (extracted.includes("GenericType")) expect(() => parseKeyType(extracted)).toThrow(/element types/);
+  else expect(parseKeyType(extracted).name).toBe("Tuple2<String,List<String>>");
+});

@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { parseKeyType, sqlKey, Types } from "../../src/index.js";
-import { range, vectors } from "../helpers.js";
+import { KEY_TYPES } from "../../src/keys/table.js";
+import { byMessage, range, vectors } from "../helpers.js";
 
 test.each([
   ["int", "Integer"],
@@ -13,6 +14,8 @@ test.each([
   ["tuple2 <\n string ,java.util.list< INT > >", "Tuple2<String,List<Integer>>"],
   ["Java Tuple2<GenericType<java.util.UUID>, Long>", "Tuple2<UUID,Long>"],
   ["org.apache.flink.types.Row<objects.hash<record<byte>>>", "Row<Objects.hash<Record<Byte>>>"],
+  ["Row(f0: String, first name: Java Tuple1<Row(f0: Long)>)", "Row<String,Tuple1<Row<Long>>>"],
+  ["NullableList<String>", "List<String>"],
   ["sql ( varchar , numeric ( 10 , 2 ) not null,integer null)", "SQL(STRING, DECIMAL(10,2) NOT NULL, INT)"],
   ["SQL(timestamp(3) with local time zone NOT NULL)", "SQL(TIMESTAMP_LTZ(3) NOT NULL)"],
   ["SQL(TIMESTAMP WITH LOCAL TIME ZONE, VARCHAR(2147483647))", "SQL(TIMESTAMP_LTZ(6), STRING)"],
@@ -43,44 +46,59 @@ test("a type's name parses back to the same name", () => {
   expect(names.map((name) => parseKeyType(name).name)).toEqual(names);
 });
 
+test.each(Object.entries(KEY_TYPES))(
+  "the table's %s parses its own name back, and errors list it",
+  (_, { example }) => {
+    expect(parseKeyType(example).name).toBe(example);
+    expect(() => parseKeyType("Unheard")).toThrow(example);
+  },
+);
+
 const nested = (depth) => `${"List<".repeat(depth)}Long${">".repeat(depth)}`;
 
-test.each([
-  ["STRING", /ambiguous.*"String".*"SQL\(STRING\)"/],
-  ["INT", /"Integer".*"SQL\(INT\)"/],
-  ["BIGINT", /"Long".*"SQL\(BIGINT\)"/],
-  ["varchar(20)", /"String".*"SQL\(VARCHAR\(20\)\)"/],
-  ["byte[]", /array's hashCode is its identity.*Key by/],
-  ["List<Enum>", /enum's hashCode is its identity.*name\(\)/],
-  ["com.google.protobuf.Message", /Protobuf message's hashCode.*Key by/],
-  ["com.acme.Date", /known key type.*defineKeyType/],
-  ["java.sql.Date", /known key type/],
-  ["constructor", /known key type/],
-  ["Tuple3<String,Long>", /type arguments of Tuple3 must be 3, got 2/],
-  [`Tuple26<${range(26, () => "Long")}>`, /at most 25/],
-  ["List<Long,Long>", /1 for a List/],
-  ["Row", /at least 1/],
-  ["String<Long>", /must be 0, got 1/],
-  ["List<Long", /well formed/],
-  ["List<Long>>", /well formed/],
-  ["Row<Long,>", /well formed/],
-  ["", /not empty/],
-  [5, /must be a string/],
-  [nested(33), /nested at most 32 deep/],
-  [`Row<${range(2001, () => "Long")}>`, /at most 10,000 characters/],
-  ["SQL()", /column 0/],
-  ["SQL(INT, ARRAY<INT>)", /column 1 .*ARRAY keys are not supported/],
-  ["SQL(MAP<INT, INT>)", /MAP keys/],
-  ["SQL(ROW<a INT>)", /ROW keys/],
-  ["SQL(TEXT)", /one SQL type, got "TEXT"/],
-  ["SQL(INT(11))", /one SQL type/],
-  ["SQL(TIME(1,2))", /one SQL type/],
-  ["SQL(TIMESTAMP WITH TIME ZONE)", /one SQL type/],
-  ["SQL(TIMESTAMP(10))", /precision of TIMESTAMP must be an integer from 0 to 9/],
-  ["SQL(DECIMAL(39,0))", /precision of DECIMAL/],
-  ["SQL(DECIMAL(4,5))", /scale of DECIMAL/],
-  ["SQL(VARCHAR(0))", /length of VARCHAR/],
-])("bad name %# is refused with its reason", (name, message) => {
+test.each(
+  byMessage([
+    ["STRING", /ambiguous.*"String".*"SQL\(STRING\)"/],
+    ["INT", /"Integer".*"SQL\(INT\)"/],
+    ["BIGINT", /"Long".*"SQL\(BIGINT\)"/],
+    ["varchar(20)", /"String".*"SQL\(VARCHAR\(20\)\)"/],
+    ["byte[]", /array's hashCode is its identity.*Key by/],
+    ["List<Enum>", /enum's hashCode is its identity.*name\(\)/],
+    ["com.google.protobuf.Message", /Protobuf message's hashCode.*Key by/],
+    ["com.acme.Date", /known key type.*defineKeyType/],
+    ["java.sql.Date", /known key type/],
+    ["constructor", /known key type/],
+    ["Tuple3<String,Long>", /type arguments of Tuple3 must be 3, got 2/],
+    [`Tuple26<${range(26, () => "Long")}>`, /at most 25/],
+    ["List<Long,Long>", /1 for a List/],
+    ["Row", /at least 1/],
+    ["String<Long>", /must be 0, got 1/],
+    ["List<Long", /well formed/],
+    ["List<Long>>", /well formed/],
+    ["Row<Long,>", /well formed/],
+    ["", /not empty/],
+    [5, /must be a string/],
+    [nested(33), /nested at most 32 deep/],
+    [`Row<${range(2001, () => "Long")}>`, /at most 10,000 characters/],
+    ["SQL()", /column 0/],
+    ["SQL(INT, ARRAY<INT>)", /column 1 .*ARRAY keys are not supported/],
+    ["SQL(MAP<INT, INT>)", /got "MAP<INT, INT>"\. MAP keys/],
+    ["com.acme.PhoneNumber", /known key type(?!.*enum)/i],
+    ["MessageKey", /known key type(?!.*Protobuf)/],
+    ["EnumTypeInfo<com.acme.Color>", /enum's hashCode/],
+    ["PojoType<Account, fields = [bank: String, number: Long]>", /not their order.*Record<\.\.\.>/],
+    ["Row(String)", /well formed/],
+    ["SQL(ROW<a INT>)", /ROW keys/],
+    ["SQL(TEXT)", /one SQL type, got "TEXT"/],
+    ["SQL(INT(11))", /one SQL type/],
+    ["SQL(TIME(1,2))", /one SQL type/],
+    ["SQL(TIMESTAMP WITH TIME ZONE)", /one SQL type/],
+    ["SQL(TIMESTAMP(10))", /precision of TIMESTAMP must be an integer from 0 to 9/],
+    ["SQL(DECIMAL(39,0))", /precision of DECIMAL/],
+    ["SQL(DECIMAL(4,5))", /scale of DECIMAL/],
+    ["SQL(VARCHAR(0))", /length of VARCHAR/],
+  ]),
+)("a bad name is refused: %s", (_title, name, message) => {
   expect(() => parseKeyType(name)).toThrow(message);
 });
 

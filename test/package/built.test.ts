@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import ts from "typescript";
 import { describe, expect, test } from "vitest";
+import { Types } from "../../src/index.js";
 import { CLI, output, ROOT, SLOW } from "../helpers.js";
 import { userProject } from "./project.js";
 
@@ -48,6 +49,15 @@ describe.each(Object.entries(EXPORTS))("the entry point %s", SLOW, (entry, { val
     );
     expect(symbols.map((symbol) => symbol.name).sort()).toEqual(words(`${values} ${types}`));
     expect(documented.map((symbol) => symbol.name)).toEqual(symbols.map((symbol) => symbol.name));
+
+    const functions = symbols
+      .map((symbol) => checker.getAliasedSymbol(symbol))
+      .filter(({ flags }) => flags & ts.SymbolFlags.Function);
+    const lacking = functions.filter((symbol) => {
+      const tags = symbol.getJsDocTags(checker).map(({ name }) => name);
+      return !["param", "throws", "example"].every((tag) => tags.includes(tag));
+    });
+    expect(lacking.map(({ name }) => name)).toEqual([]);
   });
 });
 
@@ -56,6 +66,16 @@ describe("the built package", SLOW, () => {
     const source = readFileSync(new URL("types.ts", import.meta.url));
     const files = ["types.mts", "types.cts"].map((name) => project.write(name, source));
     expect(project.tsc("--noEmit", "--declaration", ...files)).toMatchObject({ status: 0, stdout: "" });
+  });
+
+  test("shows each member of Types with its comment in an editor", () => {
+    const file = join(ROOT, "dist/index.d.ts");
+    const program = ts.createProgram([file], { module: ts.ModuleKind.NodeNext, types: [], strict: true });
+    const checker = program.getTypeChecker();
+    const exported = checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(file)));
+    const members = checker.getTypeOfSymbol(exported.find(({ name }) => name === "Types")).getProperties();
+    const documented = members.filter((member) => member.getDocumentationComment(checker).length > 0);
+    expect(documented.map(({ name }) => name)).toEqual(Object.keys(Types));
   });
 
   test("takes a key type and a plan made through require in functions that came through import", () => {

@@ -22,13 +22,23 @@ const CANDIDATES = {
   "SQL(STRING)": (n) => [String(n)],
 };
 
-test.each(vectors("key-lists"))("$type keys are those that Flink finds, case %#", (row) => {
-  const options = { maxParallelism: row.maxParallelism, keyType: parseKeyType(row.type) };
-  const keys = row.buckets
-    ? RebalanceKeyCreator.withBuckets(row.buckets, options).generateRebalanceKeys()
-    : generateRebalanceKeys(row.parallelism, options);
-  expect(keys).toEqual(row.keys.map((n) => CANDIDATES[row.type](n)));
-});
+const titled = (row) => [
+  row.buckets ? `${row.buckets} buckets` : `p = ${row.parallelism}`,
+  row.maxParallelism,
+  row.type,
+  row,
+];
+
+test.each(vectors("key-lists").map(titled))(
+  "for %s and M = %i, %s keys are those that Flink finds",
+  (_, __, ___, row) => {
+    const options = { maxParallelism: row.maxParallelism, keyType: parseKeyType(row.type) };
+    const keys = row.buckets
+      ? RebalanceKeyCreator.withBuckets(row.buckets, options).generateRebalanceKeys()
+      : generateRebalanceKeys(row.parallelism, options);
+    expect(keys).toEqual(row.keys.map((n) => CANDIDATES[row.type](n)));
+  },
+);
 
 describe("key i lands on subtask i", SLOW, () => {
   const lands = (placement) => {

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { loadSaltPlan, parseKeyType, planSalts } from "../../src/index.js";
+import { byMessage } from "../helpers.js";
 
 // Users have plans like this one stored. Never edit or regenerate it.
 const STORED = JSON.parse(readFileSync(new URL("fixtures/plan-v1.json", import.meta.url), "utf8"));
@@ -57,21 +58,23 @@ test.each(Object.keys(STORED))("a plan without %s is refused by that name", (fie
   expect(() => loadSaltPlan({ ...STORED, [field]: undefined })).toThrow(`salt plan: ${field}`);
 });
 
-test.each([
-  [{ version: 2 }, /version must be 1, got 2\. Upgrade/],
-  [{ keyType: "Pojo" }, /keyType: /],
-  [{ loads: [1] }, /loads must be 4 loads/],
-  [{ loads: [1, 1, 1, null] }, /loads\[3\] must be/],
-  [{ imbalance: 0 }, /imbalance must be/],
-  [{ moved: [5] }, /moved\[0\]: /],
-  [{ salts: [null] }, /salts\[0\] must be an object/],
-  [{ salts: [entry, entry] }, /salts\[1\]\.key must be listed only once/],
-  [{ salts: [{ ...entry, key: ["a", "1.5"] }] }, /salts\[0\]\.key: key\[1\] must be a whole number/],
-  [{ salts: [{ ...entry, key: ["a", 2 ** 53] }] }, /salts\[0\]\.key: key\[1\]/],
-  [{ salts: [{ ...entry, salts: [] }] }, /salts\[0\]\.salts must be one or more/],
-  [{ salts: [{ ...entry, salts: [3, 3] }] }, /different salts/],
-  [{ salts: [{ ...entry, salts: [1, 0.5] }] }, /salts\[0\]\.salts\[1\] must be an integer/],
-])("damage %# is refused with the field's name", (damage, message) => {
+test.each(
+  byMessage([
+    [{ version: 2 }, /version must be 1, got 2\. Upgrade/],
+    [{ keyType: "Pojo" }, /keyType: /],
+    [{ loads: [1] }, /loads must be 4 loads/],
+    [{ loads: [1, 1, 1, null] }, /loads\[3\] must be/],
+    [{ imbalance: 0 }, /imbalance must be/],
+    [{ moved: [5] }, /moved\[0\]: /],
+    [{ salts: [null] }, /salts\[0\] must be an object/],
+    [{ salts: [entry, entry] }, /salts\[1\]\.key must be listed only once/],
+    [{ salts: [{ ...entry, key: ["a", "1.5"] }] }, /salts\[0\]\.key: key\[1\] must be a whole number/],
+    [{ salts: [{ ...entry, key: ["a", 2 ** 53] }] }, /salts\[0\]\.key: key\[1\]/],
+    [{ salts: [{ ...entry, salts: [] }] }, /salts\[0\]\.salts must be one or more/],
+    [{ salts: [{ ...entry, salts: [3, 3] }] }, /different salts/],
+    [{ salts: [{ ...entry, salts: [1, 0.5] }] }, /salts\[0\]\.salts\[1\] must be an integer/],
+  ]),
+)("a damaged plan is refused: %s", (_title, damage, message) => {
   expect(() => loadSaltPlan({ ...STORED, ...damage })).toThrow(message);
 });
 

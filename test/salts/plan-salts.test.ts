@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { analyzeSkew, createKeyAssigner, defineKeyType, planSalts, sqlKey, Types } from "../../src/index.js";
-import { range, SEEDED, SLOW, seeded, tenants, total } from "../helpers.js";
+import { byMessage, range, SEEDED, SLOW, seeded, tenants, total } from "../helpers.js";
 
 const plan = (weights, options) => planSalts(weights, { parallelism: 12, keyType: Types.STRING, ...options });
 const splitKeys = (result) => result.toJSON().salts.filter(({ salts }) => salts.length > 1);
@@ -252,32 +252,34 @@ test("no weights give a plan with no salts", () => {
 
 const Pojo = defineKeyType({ name: "Pojo", hashCode: () => 1, identity: String });
 
-test.each([
-  [{ a: 1 }, {}, /^weights must be an array or another/],
-  [[["a"]], {}, /^weights\[0\] must be a \[key, weight\] pair/],
-  [
+test.each(
+  byMessage([
+    [{ a: 1 }, {}, /^weights must be an array or another/],
+    [[["a"]], {}, /^weights\[0\] must be a \[key, weight\] pair/],
     [
-      ["a", 1],
-      ["b", -1],
+      [
+        ["a", 1],
+        ["b", -1],
+      ],
+      {},
+      /^weights\[1\]: weight must be a finite number of at least 0, got -1/,
     ],
-    {},
-    /^weights\[1\]: weight must be a finite number of at least 0, got -1/,
-  ],
-  [[["a", 1e308]], {}, /small enough/],
-  [[[7, 1]], {}, /^weights\[0\]: key must be a string/],
-  [[], { keyType: undefined }, /^keyType must be a key type/],
-  [[], { keyType: Types.TUPLE(Pojo) }, /defineKeyType/],
-  [[], { maxImbalance: 0.99 }, /^maxImbalance must be/],
-  [[], { maxImbalance: Infinity }, /^maxImbalance must be a finite number/],
-  [[], { splitHotKeys: "yes" }, /^splitHotKeys must be true or false/],
-  [[], { previous: {} }, /^previous is not a usable salt plan: version/],
-  [
-    [],
-    { previous: plan([]), keyType: Types.LONG },
-    /that of previous \(String\), got "Long"\. Another key type hashes/,
-  ],
-  [[], { previous: plan([]), maxParallelism: 720 }, /that of previous \(128\), got 720\. A restored job/],
-])("bad input %# is refused", (weights, options, message) => {
+    [[["a", 1e308]], {}, /small enough/],
+    [[[7, 1]], {}, /^weights\[0\]: key must be a string/],
+    [[], { keyType: undefined }, /^keyType must be a key type/],
+    [[], { keyType: Types.TUPLE(Pojo) }, /defineKeyType/],
+    [[], { maxImbalance: 0.99 }, /^maxImbalance must be/],
+    [[], { maxImbalance: Infinity }, /^maxImbalance must be a finite number/],
+    [[], { splitHotKeys: "yes" }, /^splitHotKeys must be true or false/],
+    [[], { previous: {} }, /^previous is not a usable salt plan: version/],
+    [
+      [],
+      { previous: plan([]), keyType: Types.LONG },
+      /that of previous \(String\), got "Long"\. Another key type hashes/,
+    ],
+    [[], { previous: plan([]), maxParallelism: 720 }, /that of previous \(128\), got 720\. A restored job/],
+  ]),
+)("refuses: %s", (_title, weights, options, message) => {
   expect(() => plan(weights, options)).toThrow(message);
 });
 

@@ -10,7 +10,7 @@ import {
   sweepParallelism,
   Types,
 } from "../../src/index.js";
-import { range, SEEDED, SLOW, seeded, thrownBy, total } from "../helpers.js";
+import { byMessage, range, SEEDED, SLOW, seeded, thrownBy, total } from "../helpers.js";
 
 const byWeight = { keySelector: ([key]) => key, weight: ([, weight]) => weight };
 const times = (count, key) => range(count, () => key);
@@ -28,8 +28,8 @@ describe("the cause", SLOW, () => {
     ["11 keys that cover all subtasks", () => [...generateRebalanceKeys(10), 1000], 10, "too-few-keys"],
     ["5000 keys, and one 4000 more times", () => [...range(5000), ...times(4000, 7)], 16, "hot-key"],
     ["endless keys, and a hot one", () => [...range(50_000), ...times(4000, 7)], 16, "hot-key"],
-    ["a million keys", () => range(1_000_000), 171, "uneven-key-groups"],
-    ["a million keys", () => range(1_000_000), 60, "uneven-key-groups"],
+    ["a million keys on 171 subtasks", () => range(1_000_000), 171, "uneven-key-groups"],
+    ["a million keys on 60 subtasks", () => range(1_000_000), 60, "uneven-key-groups"],
     ["a small random sample", () => range(60, () => between(0, 40)), 8, "colliding-keys"],
     [
       "an imbalance of exactly 1.1",
@@ -37,7 +37,7 @@ describe("the cause", SLOW, () => {
       4,
       "balanced",
     ],
-  ])("of %s is right, case %#", (_, records, parallelism, cause) => {
+  ])("of %s", (_, records, parallelism, cause) => {
     expect(analyzeSkew(records(), { parallelism }).cause).toBe(cause);
   });
 
@@ -222,25 +222,27 @@ describe("bad input", () => {
   const boom = new Error("boom\x1b");
   const second = (value) => (record) => (record === 1 ? 1 : value());
 
-  test.each([
-    [{ keySelector: second(() => null) }, /^record 1: the result of keySelector must be a key, got null/],
-    [{ keySelector: second(() => undefined) }, /^record 1: .*got undefined/],
-    [{ keySelector: second(() => Promise.reject(boom)) }, /^record 1: .*not a promise/],
-    [
-      { keySelector: second(() => 2n) },
-      /^record 1: key must be of type Integer, as the first key was, got 2n/,
-    ],
-    [{ weight: second(() => -1) }, /^record 1: weight must be a finite number of at least 0, got -1/],
-    [{ weight: second(() => Number.NaN) }, /^record 1: weight .*NaN/],
-    [{ weight: second(() => Infinity) }, /^record 1: weight .*Infinity/],
-    [{ weight: second(() => "2") }, /^record 1: weight .*"2"/],
-    [{ weight: 5 }, /^weight must be a function/],
-    [{ keySelector: "id" }, /^keySelector must be a function/],
-    [
-      { keyType: defineKeyType({ name: "A", hashCode: Number, identity: Number }) },
-      /^record 0: the identity of a A/,
-    ],
-  ])("case %# says where and why", (options, message) => {
+  test.each(
+    byMessage([
+      [{ keySelector: second(() => null) }, /^record 1: the result of keySelector must be a key, got null/],
+      [{ keySelector: second(() => undefined) }, /^record 1: .*got undefined/],
+      [{ keySelector: second(() => Promise.reject(boom)) }, /^record 1: .*not a promise/],
+      [
+        { keySelector: second(() => 2n) },
+        /^record 1: key must be of type Integer, as the first key was, got 2n/,
+      ],
+      [{ weight: second(() => -1) }, /^record 1: weight must be a finite number of at least 0, got -1/],
+      [{ weight: second(() => Number.NaN) }, /^record 1: weight .*NaN/],
+      [{ weight: second(() => Infinity) }, /^record 1: weight .*Infinity/],
+      [{ weight: second(() => "2") }, /^record 1: weight .*"2"/],
+      [{ weight: 5 }, /^weight must be a function/],
+      [{ keySelector: "id" }, /^keySelector must be a function/],
+      [
+        { keyType: defineKeyType({ name: "A", hashCode: Number, identity: Number }) },
+        /^record 0: the identity of a A/,
+      ],
+    ]),
+  )("says where and why: %s", (_title, options, message) => {
     expect(() => analyzeSkew([1, 2], { parallelism: 2, ...options })).toThrow(message);
   });
 

@@ -1,7 +1,7 @@
 import { afterEach, describe, expect, test, vi } from "vitest";
 import { defineKeyType, generateRebalanceKeys, Types } from "../../src/index.js";
 import { assertBalanced, assertDeterministic } from "../../src/testing/index.js";
-import { range, SLOW, seeded, thrownBy } from "../helpers.js";
+import { byMessage, range, SLOW, seeded, thrownBy } from "../helpers.js";
 
 afterEach(() => vi.useRealTimers());
 
@@ -26,21 +26,23 @@ describe("assertBalanced", SLOW, () => {
     expect(message).toMatch(/Heaviest keys:\n {2}2 {2}2 \(18\.2%\) on subtask 4/);
   });
 
-  test.each([
-    [range(8), { parallelism: 8 }, /colliding-keys.*planSalts\(.*generateRebalanceKeys\(8\)/],
-    [
-      range(8),
-      { parallelism: 8, maxParallelism: 720 },
-      /generateRebalanceKeys\(8, \{ maxParallelism: 720 \}\)/,
-    ],
-    [["a", "b"], { parallelism: 12 }, /too-few-keys\. 2 keys cannot load 12 .*finer key.*splitHotKeys/],
-    [range(900, (i) => Math.max(i, 400)), { parallelism: 8 }, /hot-key.*splitHotKeys: true.*two stages/],
-    [
-      range(200_000),
-      { parallelism: 60 },
-      /uneven-key-groups.*sweepParallelism.*max parallelism 180.*Parallelism 64 /,
-    ],
-  ])("names the cause and the call that fixes it, case %#", (records, options, message) => {
+  test.each(
+    byMessage([
+      [range(8), { parallelism: 8 }, /colliding-keys.*planSalts\(.*generateRebalanceKeys\(8\)/],
+      [
+        range(8),
+        { parallelism: 8, maxParallelism: 720 },
+        /generateRebalanceKeys\(8, \{ maxParallelism: 720 \}\)/,
+      ],
+      [["a", "b"], { parallelism: 12 }, /too-few-keys\. 2 keys cannot load 12 .*finer key.*splitHotKeys/],
+      [range(900, (i) => Math.max(i, 400)), { parallelism: 8 }, /hot-key.*two stages.*splitHotKeys: true/],
+      [
+        range(200_000),
+        { parallelism: 60 },
+        /uneven-key-groups.*parallelism 64 .*max parallelism 180 .*Fix: run at parallelism 64; sweepParallelism/,
+      ],
+    ]),
+  )("names the cause and the call that fixes it: %s", (_title, records, options, message) => {
     expect(unwrapped(records, options)).toMatch(message);
   });
 

@@ -2,12 +2,12 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { Types } from "../../src/index.js";
 import { partitionRecords, predictLoads } from "../../src/topology/index.js";
-import { range, SEEDED, seeded, vectors } from "../helpers.js";
+import { byMessage, range, SEEDED, seeded, vectors } from "../helpers.js";
 
 const counts = (bySubtask) => bySubtask.map((records) => records.length);
 
 test.each(vectors("rescale"))(
-  "rescale deals records as Flink does, case %#",
+  "rescale from $upstream.length subtasks to $parallelism deals records as Flink does",
   ({ upstream, parallelism, downstream }) => {
     expect(partitionRecords(upstream, { partitioner: "rescale", parallelism })).toEqual(downstream);
   },
@@ -77,30 +77,34 @@ describe("predictLoads", () => {
     ]);
   });
 
-  test.each([
-    [[1, -1], "global", /^upstreamLoads\[1\] must be/],
-    [[], "global", /number of subtasks in upstreamLoads/],
-    [[1], "forward", /equal to the upstream's \(1\) for forward, got 3/],
-    [[1], "keyBy", /^partitioner must be one of "forward"/],
-  ])("refuses bad input %#", (loads, partitioner, message) => {
+  test.each(
+    byMessage([
+      [[1, -1], "global", /^upstreamLoads\[1\] must be/],
+      [[], "global", /number of subtasks in upstreamLoads/],
+      [[1], "forward", /equal to the upstream's \(1\) for forward, got 3/],
+      [[1], "keyBy", /^partitioner must be one of "forward"/],
+    ]),
+  )("refuses: %s", (_title, loads, partitioner, message) => {
     expect(() => predictLoads(loads, { partitioner, parallelism: 3 })).toThrow(message);
   });
 });
 
-test.each([
-  [[[], []], { partitioner: "forward" }, /equal to the upstream's \(2\) for forward, got 3/],
-  [["a"], { partitioner: "global" }, /^upstream\[0\] must be an array/],
-  [[[]], { partitioner: "hash" }, /^partitioner must be one of .*got "hash"/],
-  [[[]], { partitioner: {} }, /^partitioner must be a partitioner's name/],
-  [[[]], { partitioner: { keyBy: String, custom: Number } }, /^partitioner must be/],
-  [[[]], { partitioner: { keyBy: String, maxParallelism: 2 } }, /at most maxParallelism/],
-  [[[1]], { partitioner: "shuffle", random: () => 1 }, /result of random/],
-  [
-    [[], [0, 3]],
-    { partitioner: { custom: (n) => n } },
-    /^record 1 of upstream subtask 1 \(3\): .* from 0 to 2, got 3/,
-  ],
-  [[[1, "a"]], { partitioner: { keyBy: (key) => key } }, /^record 1 of .*of type Integer/],
-])("partitionRecords refuses bad input %#", (upstream, options, message) => {
+test.each(
+  byMessage([
+    [[[], []], { partitioner: "forward" }, /equal to the upstream's \(2\) for forward, got 3/],
+    [["a"], { partitioner: "global" }, /^upstream\[0\] must be an array/],
+    [[[]], { partitioner: "hash" }, /^partitioner must be one of .*got "hash"/],
+    [[[]], { partitioner: {} }, /^partitioner must be a partitioner's name/],
+    [[[]], { partitioner: { keyBy: String, custom: Number } }, /^partitioner must be/],
+    [[[]], { partitioner: { keyBy: String, maxParallelism: 2 } }, /at most maxParallelism/],
+    [[[1]], { partitioner: "shuffle", random: () => 1 }, /result of random/],
+    [
+      [[], [0, 3]],
+      { partitioner: { custom: (n) => n } },
+      /^record 1 of upstream subtask 1 \(3\): .* from 0 to 2, got 3/,
+    ],
+    [[[1, "a"]], { partitioner: { keyBy: (key) => key } }, /^record 1 of .*of type Integer/],
+  ]),
+)("partitionRecords refuses: %s", (_title, upstream, options, message) => {
   expect(() => partitionRecords(upstream, { parallelism: 3, ...options })).toThrow(message);
 });

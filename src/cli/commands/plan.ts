@@ -1,9 +1,7 @@
-import { located } from "../../core/guards.js";
 import { printable } from "../../core/show.js";
 import { publish } from "../../keys/key-type.js";
-import { loadSaltPlan } from "../../salts/load-salt-plan.js";
 import { checkPlanOptions, type PlanSettings, planTable } from "../../salts/plan-salts.js";
-import type { SaltPlan, SaltPlanJson } from "../../salts/salt-plan.js";
+import type { SaltPlanJson } from "../../salts/salt-plan.js";
 import { WeightTable } from "../../salts/weight-table.js";
 import { describePlacement } from "../../text/describe.js";
 import { countOf, formatImbalance, wrap } from "../../text/format.js";
@@ -11,9 +9,8 @@ import { planToJava } from "../emit/java.js";
 import { planToSql } from "../emit/sql.js";
 import { checkEmittable } from "../emit/target.js";
 import { type FileFlags, readCount, readImbalance, readKeyType, readMaxParallelism } from "../flags.js";
-import { decode } from "../input/decode.js";
 import { readKeys } from "../input/read-keys.js";
-import { openSource } from "../input/source.js";
+import { readStoredPlan } from "../stored-plan.js";
 import { drawColouredLoads, note, print, toJsonLine } from "../terminal.js";
 
 const MAX_KEYS = 2_000_000;
@@ -40,11 +37,11 @@ export async function plan(file: string, flags: PlanFlags): Promise<void> {
     keyType: publish(type),
     maxImbalance: readImbalance("--max-imbalance", flags.maxImbalance),
     splitHotKeys: flags.splitHotKeys,
-    previous: flags.previous === undefined ? undefined : await readPrevious(flags.previous),
+    previous: await readStoredPlan("--previous", flags.previous),
   });
 
   const table = new WeightTable(type);
-  const { keyPath } = await readKeys(file, flags, type, {
+  const { spelling } = await readKeys(file, flags, type, {
     add(key, weight) {
       table.add(key, weight);
       if (table.size <= MAX_KEYS) return;
@@ -55,22 +52,12 @@ export async function plan(file: string, flags: PlanFlags): Promise<void> {
   });
   const json = planTable(table, settings).toJSON();
 
-  if (plain) print(emit === "java" ? planToJava(json, plain) : planToSql(json, plain, keyPath, splitBy));
+  if (plain)
+    print(emit === "java" ? planToJava(json, plain) : planToSql(json, plain, spelling?.[0], splitBy));
   else if (emit) print(json.salts.map(toJsonLine));
   else if (flags.json) print([toJsonLine(json)]);
   else print(summary(json, table.size, settings));
   if (emit || flags.json) for (const line of shortfall(json, settings)) note(line);
-}
-
-async function readPrevious(file: string): Promise<SaltPlan> {
-  try {
-    // Read as any other input, since PowerShell's > writes UTF-16.
-    let text = "";
-    for await (const chunk of decode((await openSource(file)).chunks)) text += chunk;
-    return loadSaltPlan(JSON.parse(text));
-  } catch (error) {
-    throw located(`--previous ${printable(file, 200)}`, error);
-  }
 }
 
 function shortfall({ imbalance }: SaltPlanJson, { maxImbalance, splitHotKeys }: PlanSettings): string[] {

@@ -1,18 +1,17 @@
 import { resolveMaxParallelism } from "../../core/key-groups.js";
 import { BALANCED } from "../../skew/cause.js";
+import { findRemedies, firstChoice, PLANNED_IMBALANCE, type Remedy } from "../../skew/remedies.js";
 import type { Findings, SkewReport } from "../../skew/report.js";
-import { betterParallelism, type SweepPoint } from "../../skew/sweep.js";
 import { Tally } from "../../skew/tally.js";
 import {
-  describeBetter,
   describeCause,
   describeChance,
   describeIdle,
   describePlacement,
   describeTopKeys,
-  evenMaxParallelism,
 } from "../../text/describe.js";
 import { countOf, formatAmount, formatImbalance, wrap } from "../../text/format.js";
+import { describeRemedies } from "../../text/remedies.js";
 import { type FileFlags, readCount, readImbalance, readKeyType, readMaxParallelism } from "../flags.js";
 import { readKeys } from "../input/read-keys.js";
 import { nextCommand } from "../next-command.js";
@@ -36,7 +35,12 @@ export async function skew(file: string, flags: FileFlags & { failAbove?: string
       }),
     ]);
   } else {
-    print(diagnosis(findings, records, file, flags));
+    // A stricter limit than ours finds a cause in what the JSON calls balanced.
+    const judged = limit !== undefined && limit < BALANCED ? tally.findings(limit) : findings;
+    print([
+      ...diagnosis(judged, records, limit ?? BALANCED),
+      ...advice(judged, limit ?? BALANCED, file, flags),
+    ]);
   }
   if (limit !== undefined && report.imbalance > limit) {
     note(`imbalance ${formatImbalance(report.imbalance, limit)} is above --fail-above ${limit}`);
@@ -44,45 +48,50 @@ export async function skew(file: string, flags: FileFlags & { failAbove?: string
   }
 }
 
-function diagnosis(findings: Findings, records: number, file: string, flags: FileFlags): string[] {
+function diagnosis(findings: Findings, records: number, limit: number): string[] {
   const { report, weighted } = findings;
-  const skewed = report.cause !== "balanced";
-  const better = skewed ? betterParallelism(report, BALANCED) : undefined;
   const size = countOf(records, "record") + (weighted ? ` of weight ${formatAmount(report.total)}` : "");
   return [
-    ...wrap(describePlacement(report)),
-    `${size}:`,
+    ...wrap(`${describePlacement(report)}; ${size}:`),
     ...drawColouredLoads(report.loads),
-    `Imbalance ${formatImbalance(report.imbalance, BALANCED)} (busiest over mean); skew in Flink's web UI ${Math.round(report.flinkSkewPercent)}%`,
+    `Imbalance ${formatImbalance(report.imbalance, limit)} (busiest over mean); skew in Flink's web UI ${Math.round(report.flinkSkewPercent)}%`,
     describeIdle(report),
     ...describeCause(findings),
     ...describeTopKeys(report),
-    ...(better ? [describeBetter(better)] : []),
-    ...(skewed ? describeChance(findings, BALANCED) : []),
-    ...nextStep(report, better, file, flags),
+  ];
+}
+
+function advice(findings: Findings, limit: number, file: string, flags: FileFlags): string[] {
+  const { imbalance, cause } = findings.report;
+  if (imbalance <= limit) {
+    return [cause === "balanced" ? "Nothing to fix." : `Nothing to fix within --fail-above ${limit}.`];
+  }
+  const remedies = findRemedies(findings, limit);
+  return [
+    ...describeChance(findings, limit),
+    ...describeRemedies(remedies),
+    ...nextStep(firstChoice(remedies, limit)!, findings.report, limit, file, flags),
   ];
 }
 
 function nextStep(
+  remedy: Remedy,
   report: SkewReport,
-  better: SweepPoint | undefined,
+  limit: number,
   file: string,
   flags: FileFlags,
 ): string[] {
-  const { cause, maxParallelism } = report;
-  const skewAt = (p: number, m: number) =>
-    nextCommand("skew", file, { ...flags, parallelism: String(p), maxParallelism: String(m) });
-  if (cause === "balanced") return ["Nothing to fix."];
-  if (cause === "colliding-keys")
-    return ["Next, plan a salt for each key:", ...nextCommand("plan", file, flags)];
-  if (cause === "uneven-key-groups") {
-    return better
-      ? ["Next, try that parallelism:", ...skewAt(better.parallelism, maxParallelism)]
-      : [
-          "Next, try another max parallelism, for a new job:",
-          ...skewAt(report.parallelism, evenMaxParallelism(report)),
-        ];
+  const { kind, parallelism, maxParallelism } = remedy;
+  const stricter = limit < PLANNED_IMBALANCE ? [`--max-imbalance ${limit}`] : [];
+  if (kind === "salt-plan") {
+    return ["Next, plan a salt for each key:", ...nextCommand("plan", file, flags, ...stricter)];
   }
-  const lead = cause === "hot-key" ? "Next, split it" : "Next, find a finer key, or split these";
-  return [`${lead} and aggregate in two stages:`, ...nextCommand("plan", file, flags, "--split-hot-keys")];
+  if (kind === "split-keys") {
+    const lead =
+      report.cause === "too-few-keys" ? "Next, find a finer key, or split these:" : "Next, split keys:";
+    return [lead, ...nextCommand("plan", file, flags, "--split-hot-keys", ...stricter)];
+  }
+  const resized = { ...flags, parallelism: String(parallelism), maxParallelism: String(maxParallelism) };
+  const lead = `Next, try ${kind === "even-key-groups" ? `max parallelism ${maxParallelism}` : `parallelism ${parallelism}`}:`;
+  return [lead, ...nextCommand("skew", file, resized)];
 }

@@ -1,11 +1,10 @@
 import Papa from "papaparse";
 import { within, wrongValue } from "../../core/guards.js";
-import { peak } from "../../core/loads.js";
 import { printable, show } from "../../core/show.js";
 import { createKeyAssigner } from "../../keys/assigner.js";
 import { type KeyType, publish } from "../../keys/key-type.js";
 import { describePlacement } from "../../text/describe.js";
-import { wrap } from "../../text/format.js";
+import { formatTable, wrap } from "../../text/format.js";
 import { type CommonFlags, readCount, readKeyType, readMaxParallelism } from "../flags.js";
 import { fromText } from "../input/cells.js";
 import { assemble, leavesOf } from "../input/key-columns.js";
@@ -15,7 +14,10 @@ import { print, toJsonLine } from "../terminal.js";
 function readKey(type: KeyType, text: string): unknown {
   if (type.form !== "fields" || text.startsWith("[")) return fromText(type, text);
   const leaves = leavesOf(type);
-  const rows = leaves.length === 1 ? [[text]] : Papa.parse<string[]>(text, { delimiter: "," }).data;
+  const { data: rows, errors } =
+    leaves.length === 1 ? { data: [[text]], errors: [] } : Papa.parse<string[]>(text, { delimiter: "," });
+  if (errors.length > 0)
+    throw wrongValue("key", 'values with every quote closed, and "" for a quote inside', text);
   if (rows.length !== 1 || rows[0]!.length !== leaves.length) {
     throw wrongValue(
       "key",
@@ -51,7 +53,5 @@ export function where(texts: string[], flags: CommonFlags & { parallelism: strin
     [printable(JSON.stringify(key), 44), hashCode, keyGroup, subtask].map(String),
   );
   rows.unshift(["key", "hashCode", "key group", "subtask"]);
-  const widths = rows[0]!.map((_, column) => peak(rows.map((row) => row[column]!.length)));
-  const pad = (cell: string, column: number) => cell[column === 0 ? "padEnd" : "padStart"](widths[column]!);
-  print([...wrap(describePlacement(result)), ...rows.map((row) => row.map(pad).join("  "))]);
+  print([...wrap(describePlacement(result)), ...formatTable(rows)]);
 }

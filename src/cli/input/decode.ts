@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { TextDecoder } from "node:util";
 import { wrongValue } from "../../core/guards.js";
-import { Unreadable } from "./source.js";
+import { Unreadable } from "./bytes.js";
 
 /** Turns the next bytes into text, or ends the text if there are none. */
 type Decoder = (chunk?: Buffer) => Iterable<string>;
@@ -46,14 +46,20 @@ function notValid(encoding: string): Unreadable {
   );
 }
 
+/** Where a last character of several bytes begins. It may go on in the next chunk, so it has to wait. */
+function startOfLastCharacter(bytes: Buffer): number {
+  const isContinuation = (byte: number) => byte >= 0x80 && byte < 0xc0;
+  let start = bytes.length;
+  while (start > 0 && start > bytes.length - 3 && isContinuation(bytes[start - 1]!)) start--;
+  return start > 0 && bytes[start - 1]! >= 0xc0 ? start - 1 : start;
+}
+
 /** Cuts each chunk between characters, so that the text before a bad byte can be passed on. */
 function utf8Decoder(): Decoder {
   let held: Buffer = Buffer.alloc(0);
   return function* (chunk) {
     const bytes = chunk ? Buffer.concat([held, chunk]) : held;
-    // The last character may go on in the next chunk, so it waits.
-    let end = bytes.length;
-    if (chunk) while (end > bytes.length - 4 && bytes[end - 1]! >= 0x80 && bytes[--end]! < 0xc0);
+    const end = chunk ? startOfLastCharacter(bytes) : bytes.length;
     held = bytes.subarray(end);
     const whole = bytes.subarray(0, end);
     const text = whole.toString();

@@ -1,28 +1,37 @@
-export const FORMATS = ["csv", "tsv", "json", "jsonl", "lines"] as const;
+import type { InputFlags } from "../flags.js";
+import type { KeyColumns } from "./key-columns.js";
+import type { Notes } from "./notes.js";
+import { Text } from "./text.js";
 
-export type Format = (typeof FORMATS)[number];
+/** Turns a source into records. Each format is a file in formats/, and a line in formats/table.ts. */
+export type Format = (source: Source, reading: Reading) => Promise<void>;
 
-function isJson(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
+/** What a format needs besides its source. All the sources of one command share it. */
+export interface Reading {
+  flags: InputFlags;
+  /** Takes the records. */
+  keys: KeyColumns;
+  notes: Notes;
 }
 
-/** Tells the format from the content where it can, since stdin has no name and a name may be wrong. */
-export function detectFormat(file: string, head: string, hasColumns: boolean): Format {
-  const extension = /\.(\w+)(\.gz)?$/.exec(file.toLowerCase())?.[1] ?? "";
-  const text = head.trimStart();
-  if (/^\{\s*["}]/.test(text)) return "jsonl";
-  if (/^\[\s*([[\]{"]|(-?\d[\d.eE+-]*|true|false|null)\s*[,\]])/.test(text)) {
-    const end = text.indexOf("\n") + 1;
-    return text.slice(end).trimStart().startsWith("[") && isJson(text.slice(0, end)) ? "jsonl" : "json";
+/** A path to read, or "-" for stdin. Nothing is opened until a format asks, so it need not be text. */
+export class Source {
+  readonly path: string;
+  private readonly encoding: string | undefined;
+  private opened: Text | undefined;
+
+  constructor(path: string, encoding?: string) {
+    this.path = path;
+    this.encoding = encoding;
   }
-  if (/^(json|jsonl|ndjson)$/.test(extension)) return text.startsWith("[") ? "json" : "jsonl";
-  if (extension === "tsv" || extension === "csv") return extension;
-  // Where every key is in quotes, the quotes are no part of it. Only a backslash reads differently in JSON.
-  const allQuoted = text.startsWith('"') && !/\n[^"\r\n]|\\/.test(text);
-  return hasColumns || allQuoted ? "csv" : "lines";
+
+  /** The source as text, unpacked and decoded. */
+  async text(): Promise<Text> {
+    this.opened ??= await Text.open(this.path, this.encoding);
+    return this.opened;
+  }
+
+  async close(): Promise<void> {
+    await this.opened?.close();
+  }
 }

@@ -16,6 +16,7 @@ public class Main {
     static final Map<String, Program> PROGRAMS = Map.ofEntries(
             Map.entry("KeyGroups", KeyGroups::run),
             Map.entry("KeyHashes", KeyHashes::run),
+            Map.entry("TypeNames", TypeNames::run),
             Map.entry("KeyLists", KeyLists::run),
             Map.entry("JobGraphs", JobGraphs::run),
             Map.entry("KeyedJob", KeyedJob::run),

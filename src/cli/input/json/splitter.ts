@@ -1,6 +1,6 @@
 // Cuts JSON into its records, so that each is parsed alone, in flat memory and with a known line.
 
-import type { RecordReader } from "./feed.js";
+import type { RecordReader } from "../text.js";
 
 const MAX_ARRAY_BYTES = 256 * 2 ** 20;
 
@@ -86,7 +86,7 @@ export function createJsonReader(array: boolean, onRecord: (json: string) => voi
         reader.offset = text.trimEnd().length;
         throw new SyntaxError("the JSON array is cut off: it has no closing ]");
       }
-      bytes += Buffer.byteLength(text.slice(0, reader.offset)) - (last ? 1 : 0);
+      bytes += Buffer.byteLength(text.slice(0, reader.offset));
       checkArraySize(bytes);
     },
   };

@@ -7,7 +7,7 @@ import { createProgress } from "../terminal.js";
 /** The input cannot be read past this point. All that came before it has been passed on. */
 export class Unreadable extends Error {}
 
-export interface Source {
+export interface Bytes {
   /** The bytes, unpacked. The first chunk is long enough to tell a format by. */
   chunks: AsyncIterable<Buffer>;
   /** The size, if it is known before reading: a plain file's. */
@@ -30,7 +30,7 @@ const FILE_PROBLEMS: Record<string, string> = {
 };
 
 /** Opens a file, or stdin for "-". */
-export async function openSource(file: string): Promise<Source> {
+export async function openBytes(file: string): Promise<Bytes> {
   try {
     const stats = file === "-" ? undefined : await stat(file);
     const size = stats?.isFile() ? stats.size : undefined;

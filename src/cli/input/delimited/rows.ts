@@ -1,5 +1,5 @@
 import Papa from "papaparse";
-import type { Newline } from "./feed.js";
+import type { Newline } from "../text.js";
 
 export interface Dialect {
   delimiter: string;

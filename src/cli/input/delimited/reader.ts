@@ -1,23 +1,56 @@
-import { countOf } from "../../text/format.js";
-import { eachRow, isBlank } from "./csv-rows.js";
-import type { RecordReader } from "./feed.js";
-import type { KeyColumns } from "./key-columns.js";
-import type { Layout } from "./table-layout.js";
+import { show } from "../../../core/show.js";
+import { countOf } from "../../../text/format.js";
+import type { Reading, Source } from "../format.js";
+import type { RecordReader } from "../text.js";
+import { textCells } from "../text-cells.js";
+import { checkBare, findLayout, type Layout, readDelimiter } from "./layout.js";
+import { eachRow, isBlank } from "./rows.js";
 
 const TOTAL = /^\s*((grand )?totals?|sum|summe|合计|总计):?\s*$/i;
 
 /** Reads CSV and its kin. */
-export function createTableReader(layout: Layout, keys: KeyColumns): RecordReader {
+export async function readTable(
+  source: Source,
+  reading: Reading,
+  hint: { likely: string; certain: boolean },
+): Promise<void> {
+  const { flags, keys, notes } = reading;
+  const text = await source.text();
+  const { names } = keys;
+  if (names.length === 0) checkBare(text, flags);
+  const delimiter = readDelimiter(flags) ?? (hint.certain ? hint.likely : undefined);
+  const layout = findLayout(text.head, {
+    names,
+    header: flags.header,
+    delimiter,
+    likely: hint.likely,
+    newline: text.newline,
+  });
+  notes.skipped("row", "above the header", layout.titles);
+  if (names.length === 0 && flags.header) {
+    notes.once(
+      "first row",
+      () =>
+        `counted the first row, ${show(/.*/.exec(text.head)![0])}, as a key. If it is a header, name it with --key`,
+    );
+  }
+  if (flags.header) keys.spelling ??= keys.keyNames.map((name) => [name.trim()]);
+  await text.feed(createTableReader(layout, reading));
+}
+
+function createTableReader(layout: Layout, reading: Reading): RecordReader {
+  const { keys, notes } = reading;
   const { delimiter, newline, width, columns, header } = layout;
   // Spreadsheets separate cells with semicolons where the comma marks decimals.
-  const commaLocale = delimiter === ";";
+  const cellReader = textCells(reading, delimiter === ";");
   const values = columns.map(() => "");
   let lastLabel = "";
+  let lastWeight = 0;
 
   function readRow(cells: string[], quoted: boolean): void {
     // A row of nothing but "" is how a writer marks an empty cell in a table of one column.
     if (isBlank(cells) && !(quoted && width === 1)) {
-      keys.remarks.blankRows++;
+      notes.skipped("blank row");
       return;
     }
     if (cells.length !== width) {
@@ -26,7 +59,7 @@ export function createTableReader(layout: Layout, keys: KeyColumns): RecordReade
     }
     if (header && width > 1) checkNotFurniture(cells, header, keys.records === 0);
     for (let i = 0; i < columns.length; i++) values[i] = cells[columns[i]!]!;
-    keys.addCells(values, commaLocale);
+    lastWeight = keys.add(values, cellReader);
     lastLabel = cells[0]!;
   }
 
@@ -35,14 +68,13 @@ export function createTableReader(layout: Layout, keys: KeyColumns): RecordReade
     read(text, last) {
       eachRow(text, reader.offset, { delimiter, newline }, (cells, end, malformed) => {
         if (malformed) throw new Error('a quote is out of place. Inside a quoted cell, write " as ""');
-        // The line break that `feed` adds to the end is no row of the file's.
-        if (!last || reader.offset < text.length - 1) readRow(cells, text[reader.offset] === '"');
+        readRow(cells, text[reader.offset] === '"');
         reader.offset = end;
       });
       if (last && reader.offset < text.length) throw new Error("a quote is opened and never closed");
       if (last && width > 1 && TOTAL.test(lastLabel)) {
         reader.offset = text.trimEnd().length;
-        checkNotTotal(lastLabel, keys);
+        checkNotTotal(lastLabel, lastWeight, reading);
       }
     },
   };
@@ -62,10 +94,13 @@ function checkNotFurniture(cells: string[], header: string[], first: boolean): v
 }
 
 /** A last row with such a label may be a key, unless its weight is the sum of all the others. */
-function checkNotTotal(label: string, keys: KeyColumns): void {
-  const { records, lastWeight, totalWeight } = keys;
+function checkNotTotal(label: string, lastWeight: number, { keys, notes }: Reading): void {
+  const { records, totalWeight } = keys;
   if (records > 2 && Math.abs(totalWeight - 2 * lastWeight) <= 1e-6 * totalWeight) {
     throw new Error("this row holds the total of the rows above it. Remove it");
   }
-  keys.remarks.totalRow = label;
+  notes.once(
+    "total",
+    () => `counted the last row, ${show(label)}, as a record. If it holds totals, remove it`,
+  );
 }

@@ -1,7 +1,7 @@
-import { messageOf } from "../../core/guards.js";
-import { show } from "../../core/show.js";
-import { parseExactly } from "./cells.js";
-import { ColumnError } from "./feed.js";
+import { messageOf } from "../../../core/guards.js";
+import { show } from "../../../core/show.js";
+import { parseExactly } from "../cells.js";
+import { ColumnError } from "../key-columns.js";
 
 const LISTED_FIELDS = 30;
 

@@ -1,9 +1,10 @@
 // Works out, from the head of a delimited file, its delimiter, its header and where the wanted columns are.
 
-import { wrongValue } from "../../core/guards.js";
-import { show } from "../../core/show.js";
-import { type Dialect, eachRow, isBlank } from "./csv-rows.js";
-import type { Newline } from "./feed.js";
+import { wrongValue } from "../../../core/guards.js";
+import { show } from "../../../core/show.js";
+import type { InputFlags } from "../../flags.js";
+import type { Newline, Text } from "../text.js";
+import { type Dialect, eachRow, isBlank } from "./rows.js";
 
 const DELIMITERS = [",", "\t", ";", "|"];
 const SAMPLE_ROWS = 100;
@@ -71,8 +72,15 @@ function takeSamples(head: string, { delimiter, likely, newline }: TableRequest)
     .sort((a, b) => score(b) - score(a));
 }
 
+export function readDelimiter({ delimiter: text }: InputFlags): string | undefined {
+  if (text === "\\t" || text === "tab") return "\t";
+  if (text === undefined || /^[^"\r\n]$/.test(text)) return text;
+  throw wrongValue("--delimiter", "one character other than a quote, or tab", text);
+}
+
 /** Refuses to take whole rows for keys where the rows have columns. */
-export function checkBare(head: string, request: TableRequest): void {
+export function checkBare({ head, newline }: Text, flags: InputFlags): void {
+  const request = { names: [], header: flags.header, delimiter: readDelimiter(flags), likely: ",", newline };
   const [sample] = takeSamples(head, request) as [Sample];
   if (sample.width === 1 || 2 * sample.agreeing <= sample.rows.length) return;
   const advice = "If each whole line is a key, pass --format lines";

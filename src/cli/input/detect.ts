@@ -1,0 +1,31 @@
+import type { Format, Reading, Source } from "./format.js";
+import { csv } from "./formats/csv.js";
+import { json } from "./formats/json.js";
+import { jsonl } from "./formats/jsonl.js";
+import { lines } from "./formats/lines.js";
+import { tsv } from "./formats/tsv.js";
+
+function isJson(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Tells the format from the content where it can, since stdin has no name and a name may be wrong. */
+export async function detectFormat(source: Source, { keys }: Reading): Promise<Format> {
+  const extension = /\.(\w+)(\.gz)?$/.exec(source.path.toLowerCase())?.[1] ?? "";
+  const text = (await source.text()).head.trimStart();
+  if (/^\{\s*["}]/.test(text)) return jsonl;
+  if (/^\[\s*([[\]{"]|(-?\d[\d.eE+-]*|true|false|null)\s*[,\]])/.test(text)) {
+    const end = text.indexOf("\n") + 1;
+    return text.slice(end).trimStart().startsWith("[") && isJson(text.slice(0, end)) ? jsonl : json;
+  }
+  if (/^(json|jsonl|ndjson)$/.test(extension)) return json;
+  if (extension === "tsv") return tsv;
+  // Where every key is in quotes, the quotes are no part of it. Only a backslash reads differently in JSON.
+  const allQuoted = text.startsWith('"') && !/\n[^"\r\n]|\\/.test(text);
+  return extension === "csv" || keys.names.length > 0 || allQuoted ? csv : lines;
+}

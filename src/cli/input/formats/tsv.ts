@@ -1,0 +1,6 @@
+import { readTable } from "../delimited/reader.js";
+import type { Format } from "../format.js";
+
+/** A table with tabs. A file that is only named so may turn out to have another delimiter. */
+export const tsv: Format = (source, reading) =>
+  readTable(source, reading, { likely: "\t", certain: reading.flags.format !== undefined });

@@ -1,0 +1,99 @@
+import fc from "fast-check";
+import { describe, expect, test } from "vitest";
+import { analyzeSkew, generateRebalanceKeys, planSalts, sweepParallelism, Types } from "../../src/index.js";
+import { tallyRecords } from "../../src/skew/analyzer.js";
+import { findRemedies } from "../../src/skew/remedies.js";
+import { range, SEEDED, SLOW, tenants } from "../helpers.js";
+
+const byWeight = { keySelector: ([key]) => key, weight: ([, weight]) => weight };
+const remediesFor = (records, options, limit = 1.1) =>
+  Object.fromEntries(
+    findRemedies(tallyRecords(records, options).findings(limit), limit).map((remedy) => [
+      remedy.kind,
+      remedy,
+    ]),
+  );
+
+describe("remedies", SLOW, () => {
+  test("for 200,000 even keys on 40 subtasks: 32 does as well, and 43 cuts the busiest load by a quarter", () => {
+    const remedies = remediesFor(range(200_000), { parallelism: 40 });
+    const today = Math.max(...analyzeSkew(range(200_000), { parallelism: 40 }).loads);
+    expect(Object.keys(remedies)).toEqual([
+      "fewer-subtasks",
+      "more-subtasks",
+      "even-key-groups",
+      "salt-plan",
+    ]);
+    expect(remedies["fewer-subtasks"]).toMatchObject({ parallelism: 32, state: "kept" });
+    expect(remedies["more-subtasks"].parallelism).toBe(43);
+    expect(remedies["more-subtasks"].busiestLoad / today).toBeCloseTo(0.75, 1);
+  });
+
+  test("list uneven key groups beside a hot key, with what that max parallelism really gives", () => {
+    const options = { parallelism: 40, ...byWeight };
+    const weights = tenants(1, 2000);
+    const even = analyzeSkew(weights, { ...options, maxParallelism: 160 });
+    expect(analyzeSkew(weights, options).cause).toBe("hot-key");
+    expect(remediesFor(weights, options)["even-key-groups"]).toMatchObject({
+      maxParallelism: 160,
+      imbalance: even.imbalance,
+    });
+    expect(remediesFor(weights, { ...options, parallelism: 12 })["even-key-groups"]).toBeUndefined();
+  });
+
+  test.each([
+    ["a hot key that fits a subtask", [["hot", 900], ...range(900, (i) => [`k${i}`, 4])], 4, "salt-plan"],
+    ["a hot key that does not", tenants(1), 12, "split-keys"],
+    ["eleven equal keys on ten subtasks", tenants(0, 11), 10, "split-keys"],
+    ["twelve equal keys on twelve", tenants(0, 12), 12, "salt-plan"],
+  ])("end, for %s, in what the planner then reaches", (_, weights, parallelism, kind) => {
+    const last = Object.values(remediesFor(weights, { parallelism, ...byWeight })).at(-1);
+    const reached = (splitHotKeys) =>
+      planSalts(weights, { parallelism, keyType: Types.STRING, splitHotKeys }).imbalance;
+    expect(last.kind).toBe(kind);
+    expect(reached(kind === "split-keys")).toBeLessThanOrEqual(last.imbalance);
+    expect(reached(false) > 1.1).toBe(kind === "split-keys");
+  });
+
+  test("name the parallelisms that a full sweep finds", () => {
+    const anyWeights = fc.array(fc.tuple(fc.integer(), fc.integer({ min: 1, max: 50 })), {
+      minLength: 1,
+      maxLength: 300,
+    });
+    const same = fc.property(anyWeights, fc.integer({ min: 1, max: 60 }), (weights, parallelism) => {
+      const options = { parallelism, maxParallelism: 60, ...byWeight };
+      const points = sweepParallelism(analyzeSkew(weights, options), { from: 1, to: 60 });
+      const today = points[parallelism - 1].busiestLoad;
+      const remedies = remediesFor(weights, options);
+      expect([remedies["fewer-subtasks"]?.parallelism, remedies["more-subtasks"]?.parallelism]).toEqual([
+        points.slice(0, parallelism - 1).find((point) => point.busiestLoad <= 1.05 * today)?.parallelism,
+        points.slice(parallelism).find((point) => point.busiestLoad <= 0.9 * today)?.parallelism,
+      ]);
+    });
+    fc.assert(same, SEEDED);
+  });
+});
+
+describe("the cause", () => {
+  test("ignores keys of weight 0", () => {
+    const weights = [...tenants(0, 3), ...range(31, (i) => [`idle-${i}`, 0])];
+    const report = analyzeSkew(weights, { parallelism: 8, ...byWeight });
+    expect([report.cause, report.topKeys.length]).toEqual(["too-few-keys", 3]);
+  });
+
+  test.each([
+    [1150, "too-few-keys"],
+    [1600, "hot-key"],
+  ])("of one key a subtask, %i against 1000 each, is %s", (heaviest, cause) => {
+    const weights = generateRebalanceKeys(12).map((key, i) => [key, i === 0 ? heaviest : 1000]);
+    expect(analyzeSkew(weights, { parallelism: 12, ...byWeight }).cause).toBe(cause);
+  });
+});
+
+test("a sweep's default end gives way to the one given", () => {
+  const swept = (bounds) =>
+    sweepParallelism(analyzeSkew([1], { parallelism: 10 }), bounds).map((point) => point.parallelism);
+  expect(swept({ to: 4 })).toEqual([2, 3, 4]);
+  expect(swept({ to: 6 })).toEqual([5, 6]);
+  expect(swept({ from: 126 })).toEqual([126, 127, 128]);
+});
