@@ -83,7 +83,7 @@ test.each(
     ["SQL()", /column 0/],
     ["SQL(INT, ARRAY<INT>)", /column 1 .*ARRAY keys are not supported/],
     ["SQL(MAP<INT, INT>)", /got "MAP<INT, INT>"\. MAP keys/],
-    ["com.acme.PhoneNumber", /known key type(?!.*enum)/i],
+    ["com.acme.PhoneNumber", /known key type(?!.*enum)/],
     ["MessageKey", /known key type(?!.*Protobuf)/],
     ["EnumTypeInfo<com.acme.Color>", /enum's hashCode/],
     ["PojoType<Account, fields = [bank: String, number: Long]>", /not their order.*Record<\.\.\.>/],
