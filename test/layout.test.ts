@@ -7,13 +7,15 @@ import { ROOT } from "./helpers.js";
 /** Who may import what, besides the files of their own folder. "node:" stands for Node's own modules. */
 const MAY_IMPORT = {
   core: [],
-  keys: ["core", "murmurhash3js-revisited"],
+  keys: ["core"],
   rebalance: ["core", "keys"],
   salts: ["core", "keys"],
   skew: ["core", "keys"],
   text: ["core", "keys", "skew"],
   topology: ["core", "keys"],
   testing: ["core", "keys", "skew", "text"],
+  savepoint: ["core", "keys", "salts", "node:", "murmurhash3js-revisited"],
+  "savepoint/format": ["core", "keys", "snappyjs", "crc-32"],
   "index.ts": ["core", "keys", "rebalance", "salts", "skew"],
   cli: ["anything"],
 };

@@ -6,7 +6,10 @@ import { parseKeyType } from "../keys/parse-key-type.js";
 export interface CommonFlags {
   type?: string;
   sql?: string;
+  parallelism?: string;
   maxParallelism?: string;
+  from?: string;
+  operator?: string;
   json?: true;
 }
 
@@ -18,11 +21,13 @@ export interface InputFlags {
   format?: string;
   delimiter?: string;
   encoding?: string;
+  /** For a savepoint: the operator, and a plan whose salts its keys may have. */
+  operator?: string;
+  previous?: string;
+  plan?: string;
 }
 
-export interface FileFlags extends CommonFlags, InputFlags {
-  parallelism: string;
-}
+export type FileFlags = CommonFlags & InputFlags;
 
 /** `Number` alone would take "", "0x10" and "1e1" too. Other text stays text, for the guard to show. */
 const numeric = (text: string) => (/^-?(\d+\.?\d*|\.\d+)$/.test(text) ? Number(text) : text);
@@ -39,12 +44,8 @@ export function readImbalance(flag: string, text: string | undefined): number | 
   return text === undefined ? undefined : checkAtLeast(flag, numeric(text), 1);
 }
 
-export function readKeyType({ type, sql }: CommonFlags, fallback?: string): KeyType {
-  const name = sql === undefined ? (type ?? fallback) : `SQL(${sql})`;
-  if (name === undefined) {
-    throw new TypeError(
-      "name the key's type, since each hashes differently: --type String, Long, Integer, ... for a DataStream job, or --sql STRING, BIGINT, ... for a SQL job",
-    );
-  }
+export function readKeyType({ type, sql }: CommonFlags): KeyType | undefined {
+  const name = sql === undefined ? type : `SQL(${sql})`;
+  if (name === undefined) return undefined;
   return within(sql === undefined ? "--type" : "--sql", () => checkKeyType(parseKeyType(name)));
 }

@@ -3,32 +3,20 @@ import { SCREEN_WIDTH } from "../text/format.js";
 import type { FileFlags } from "./flags.js";
 
 /** Quotes a word for a POSIX shell, so that pasting it runs nothing and prints no control code. */
-function quote(word: string): string {
+export function quote(word: string): string {
   if (/^[\w@%+:,./-]+$/.test(word)) return word;
   if (escapeUnprintable(word) === word) return `'${word.replaceAll("'", "'\\''")}'`;
   const bytes = Array.from(Buffer.from(word), (byte) => `\\x${byte.toString(16).padStart(2, "0")}`);
   return `$'${bytes.join("")}'`;
 }
 
-/** A command to paste, on the same file and key as the present one, in lines that fit the screen. */
-export function nextCommand(command: string, file: string, flags: FileFlags, ...more: string[]): string[] {
-  const valued: [string, string | undefined][] = [
-    ...(flags.key ?? []).map((column): [string, string] => ["--key", column]),
-    ["--weight", flags.weight],
-    ["--format", flags.format],
-    ["--delimiter", flags.delimiter],
-    ["--encoding", flags.encoding],
-    ["--type", flags.type],
-    ["--sql", flags.sql],
-    ["-p", flags.parallelism],
-    ["-m", flags.maxParallelism],
-  ];
-  const words = [
-    quote(/^-./.test(file) ? `./${file}` : file),
-    ...(flags.header ? [] : ["--no-header"]),
-    ...valued.flatMap(([flag, value]) => (value === undefined ? [] : `${flag} ${quote(value)}`)),
-    ...more,
-  ];
+/** The same for a file, whose name must not pass for an option. */
+export function quotePath(path: string): string {
+  return quote(/^-./.test(path) ? `./${path}` : path);
+}
+
+/** A command to paste, in lines that fit the screen. Its words are quoted already. */
+export function commandLines(command: string, words: readonly string[]): string[] {
   const lines = [`  flink-keygroups ${command}`];
   for (const word of words) {
     const line = lines.pop()!;
@@ -36,4 +24,33 @@ export function nextCommand(command: string, file: string, flags: FileFlags, ...
     else lines.push(`${line} \\`, `    ${word}`);
   }
   return lines;
+}
+
+/** A command on the same files and key as the present one. */
+export function nextCommand(
+  command: string,
+  files: readonly string[],
+  flags: FileFlags,
+  ...more: string[]
+): string[] {
+  const valued: [string, string | undefined][] = [
+    ...(flags.key ?? []).map((column): [string, string] => ["--key", column]),
+    ["--weight", flags.weight],
+    ["--format", flags.format],
+    ["--delimiter", flags.delimiter],
+    ["--encoding", flags.encoding],
+    ["--from", flags.from],
+    ["--operator", flags.operator],
+    ["--previous", flags.previous],
+    ["--type", flags.type],
+    ["--sql", flags.sql],
+    ["-p", flags.parallelism],
+    ["-m", flags.maxParallelism],
+  ];
+  return commandLines(command, [
+    ...files.map(quotePath),
+    ...(flags.header ? [] : ["--no-header"]),
+    ...valued.flatMap(([flag, value]) => (value === undefined ? [] : `${flag} ${quote(value)}`)),
+    ...more,
+  ]);
 }

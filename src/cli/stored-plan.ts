@@ -1,19 +1,19 @@
 import { located } from "../core/guards.js";
 import { printable } from "../core/show.js";
-import { loadSaltPlan } from "../salts/load-salt-plan.js";
-import type { SaltPlan } from "../salts/salt-plan.js";
+import { readPlan } from "../salts/load-salt-plan.js";
+import type { PlanData } from "../salts/salt-plan.js";
 import { Source } from "./input/format.js";
 
 const MAX_MEGABYTES = 256;
 
 /** Loads the plan that a flag names, if it was given. */
-export async function readStoredPlan(flag: string, file: string | undefined): Promise<SaltPlan | undefined> {
+export async function readStoredPlan(flag: string, file: string | undefined): Promise<PlanData | undefined> {
   if (file === undefined) return undefined;
   // Read as any other input, since PowerShell's > writes UTF-16.
   const source = new Source(file);
   try {
     const text = await source.text();
-    return loadSaltPlan(JSON.parse(await text.whole(MAX_MEGABYTES)));
+    return readPlan("it", JSON.parse(await text.whole(MAX_MEGABYTES)));
   } catch (error) {
     throw located(`${flag} ${printable(file, 200)}`, error);
   } finally {

@@ -1,3 +1,4 @@
+import { ownerOf } from "./arithmetic.js";
 import { checkAtLeast, wrongValue } from "./guards.js";
 
 // Leaves room to multiply a total by any parallelism.
@@ -31,4 +32,13 @@ export function overMean(load: number, total: number, parallelism: number): numb
 /** The busiest load over the mean load. */
 export function imbalanceOf(loads: readonly number[]): number {
   return overMean(peak(loads), sum(loads), loads.length);
+}
+
+/** Sums key groups' loads by the subtask that owns them. */
+export function subtaskLoads(keyGroupLoads: readonly number[], parallelism: number): number[] {
+  const loads = new Array<number>(parallelism).fill(0);
+  for (let group = 0; group < keyGroupLoads.length; group++) {
+    loads[ownerOf(group, parallelism, keyGroupLoads.length)]! += keyGroupLoads[group]!;
+  }
+  return loads;
 }

@@ -20,6 +20,21 @@ export function saltedHashCodes(type: KeyType, key: unknown): (salt: number) => 
   return (salt) => combine(hashCode, salt);
 }
 
+/** If `salted` is the salted key of `type`, the function that takes the salt off such a key. */
+export function unsalting(salted: KeyType, type: KeyType): ((key: unknown) => unknown) | undefined {
+  const fields = salted.fields ?? [];
+  if (fields.at(-1)?.plain !== "Integer") return undefined;
+  if (salted.tuple && fields.length === 2 && fields[0]!.name === type.name)
+    return (key) => (key as unknown[])[0];
+  // A savepoint spells a column in its own way, such as STRING NOT NULL for a VARCHAR(8).
+  const hasColumns =
+    salted.sql &&
+    type.sql &&
+    fields.length === type.fields!.length + 1 &&
+    type.fields!.every((column, i) => column.form === fields[i]!.form);
+  return hasColumns ? (key) => (key as unknown[]).slice(0, -1) : undefined;
+}
+
 export function createSaltedRouter(type: KeyType, route: (hashCode: number) => number): SaltedRouter {
   return (key) => {
     const hashCodeWith = saltedHashCodes(type, key);

@@ -1,9 +1,9 @@
 // Decides what would mend a skewed operator. `skew`, `job` and `assertBalanced` only put the result into words.
 
 import { MAX_KEY_GROUPS } from "../core/guards.js";
-import { imbalanceOf, peak, sum } from "../core/loads.js";
+import { imbalanceOf, peak, subtaskLoads, sum } from "../core/loads.js";
 import { firstParallelismWithin } from "./parallelism-search.js";
-import { type Findings, subtaskLoads } from "./report.js";
+import type { Findings } from "./report.js";
 import { pointAt, type SweepPoint } from "./sweep.js";
 
 /** One way out, with what it would reach. */

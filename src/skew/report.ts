@@ -1,5 +1,3 @@
-import { ownerOf } from "../core/arithmetic.js";
-
 /**
  * Why the load is uneven. Each cause has its own remedy.
  * - `balanced`: the imbalance is at most 1.1.
@@ -54,13 +52,4 @@ export interface Findings {
   heaviestWeights: number[];
   /** The load of each subtask under a max parallelism that the parallelism divides. */
   evenLoads: number[];
-}
-
-/** Sums key groups' loads by the subtask that owns them. */
-export function subtaskLoads(keyGroupLoads: readonly number[], parallelism: number): number[] {
-  const loads = new Array<number>(parallelism).fill(0);
-  for (let group = 0; group < keyGroupLoads.length; group++) {
-    loads[ownerOf(group, parallelism, keyGroupLoads.length)]! += keyGroupLoads[group]!;
-  }
-  return loads;
 }

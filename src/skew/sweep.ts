@@ -6,9 +6,9 @@ import {
   checkObject,
   wrongValue,
 } from "../core/guards.js";
-import { imbalanceOf, peak } from "../core/loads.js";
+import { imbalanceOf, peak, subtaskLoads } from "../core/loads.js";
 import { checkOptions } from "../core/options.js";
-import { type SkewReport, subtaskLoads } from "./report.js";
+import type { SkewReport } from "./report.js";
 
 /** How a report's records would load an operator of another parallelism. */
 export interface SweepPoint {

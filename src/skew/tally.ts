@@ -1,12 +1,12 @@
 import { keyGroupOfHash, ownerOf } from "../core/arithmetic.js";
-import { checkWeight, imbalanceOf, peak, sum } from "../core/loads.js";
+import { checkWeight, imbalanceOf, peak, subtaskLoads, sum } from "../core/loads.js";
 import { identityOf, type KeyType } from "../keys/key-type.js";
 import { typeLikeFirst } from "../keys/selector.js";
 import { copyKey } from "../keys/values/copy-key.js";
 import { BALANCED, causeOfSkew } from "./cause.js";
 import { HeavyKeys } from "./heavy-keys.js";
 import { evenMaxParallelism } from "./remedies.js";
-import { type Findings, type SkewReport, subtaskLoads } from "./report.js";
+import type { Findings, SkewReport } from "./report.js";
 
 const TOP_KEYS = 10;
 

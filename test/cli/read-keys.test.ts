@@ -13,12 +13,12 @@ async function read(content, { name = "data", key, ...flags } = {}) {
   const pairs = [];
   const notes = [];
   vi.spyOn(process.stderr, "write").mockImplementation((text) => notes.push(text));
-  const type = readKeyType(flags, "String");
+  const type = readKeyType({ type: "String", ...flags });
   const add = (value, weight) => {
     type.hashCode(value);
     pairs.push([value, weight]);
   };
-  await readKeys(folder.write(name, content), { header: true, key: key && [key].flat(), ...flags }, type, {
+  await readKeys([folder.write(name, content)], { header: true, key: key && [key].flat(), ...flags }, type, {
     add,
   });
   return { pairs, keys: pairs.map(([value]) => value), notes: notes.join("") };

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import ts from "typescript";
 import { describe, expect, test } from "vitest";
 import { Types } from "../../src/index.js";
-import { CLI, output, ROOT, SLOW } from "../helpers.js";
+import { output, ROOT, SLOW } from "../helpers.js";
 import { userProject } from "./project.js";
 
 const project = userProject();
@@ -19,6 +19,7 @@ const EXPORTS = {
       SaltPlanJson SaltPlanOptions SkewAnalyzer SkewCause SkewOptions SkewReport SweepPoint SweepRange TopKey`,
   },
   testing: { values: "assertBalanced assertDeterministic", types: "BalanceOptions" },
+  savepoint: { values: "readSavepoint", types: "Savepoint SavepointOperator" },
   topology: {
     values: "partitionRecords planJob predictLoads",
     types: "Job JobInput JobOperator JobPlan JobTask NamedPartitioner PartitionOptions PredictOptions",
@@ -96,14 +97,14 @@ describe("the built package", SLOW, () => {
     );
   });
 
-  test("carries the licence of each library in the command's file", () => {
-    const notices = readFileSync(CLI, "utf8").matchAll(
-      /Bundled: (\S+) .*\n[^*]*?Permission is hereby granted/g,
+  test.each([
+    ["cli.cjs", ["commander", "crc-32", "lossless-json", "papaparse", "snappyjs"]],
+    ["savepoint.js", ["crc-32", "snappyjs"]],
+    ["savepoint.cjs", ["crc-32", "snappyjs"]],
+  ])("carries the licence of each library in %s", (file, libraries) => {
+    const notices = readFileSync(join(ROOT, "dist", file), "utf8").matchAll(
+      /Bundled: (\S+) .*\n[^*]*?(Permission is hereby granted|Apache License)/g,
     );
-    expect(Array.from(notices, (match) => match[1]).sort()).toEqual([
-      "commander",
-      "lossless-json",
-      "papaparse",
-    ]);
+    expect(Array.from(notices, (match) => match[1]).sort()).toEqual(libraries);
   });
 });

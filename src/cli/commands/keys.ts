@@ -1,11 +1,13 @@
 import { resolveMaxParallelism } from "../../core/key-groups.js";
+import { INT } from "../../keys/java/scalars.js";
 import { publish } from "../../keys/key-type.js";
 import { RebalanceKeyCreator } from "../../rebalance/rebalance-keys.js";
 import { describePlacement } from "../../text/describe.js";
 import { keysToJava } from "../emit/java.js";
 import { keysToSql } from "../emit/sql.js";
 import { checkEmittable, checkPlain, type KeyList } from "../emit/target.js";
-import { type CommonFlags, readCount, readKeyType, readMaxParallelism } from "../flags.js";
+import { type CommonFlags, readCount } from "../flags.js";
+import { Settings } from "../settings.js";
 import { note, print, toJsonLine } from "../terminal.js";
 
 interface KeysFlags extends CommonFlags {
@@ -13,16 +15,18 @@ interface KeysFlags extends CommonFlags {
   emit?: "java" | "sql";
 }
 
-export function keys(count: string | undefined, flags: KeysFlags): void {
-  const type = readKeyType(flags, "Integer");
+export async function keys(count: string | undefined, flags: KeysFlags): Promise<void> {
+  const settings = await Settings.read(flags);
+  const type = settings.keyType(undefined, INT);
   const plain = flags.emit ? checkEmittable(flags.emit, type) : checkPlain("keys", type);
-  if ((count === undefined) === (flags.buckets === undefined)) {
+  const wantsBuckets = flags.buckets !== undefined;
+  const parallelism = wantsBuckets ? null : settings.optionalParallelism("parallelism", count);
+  if (parallelism === undefined || (wantsBuckets && count !== undefined)) {
     throw new TypeError(
       "give either a parallelism, as in `keys 10`, or --buckets, as in `keys --buckets 120 -m 720`",
     );
   }
-  const parallelism = count === undefined ? null : readCount("parallelism", count);
-  const given = readMaxParallelism(flags);
+  const given = settings.maxParallelism();
   const maxParallelism = parallelism === null ? given : resolveMaxParallelism(parallelism, given);
   if (maxParallelism === undefined) {
     throw new TypeError(

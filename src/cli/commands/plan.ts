@@ -2,14 +2,16 @@ import { printable } from "../../core/show.js";
 import { publish } from "../../keys/key-type.js";
 import { checkPlanOptions, type PlanSettings, planTable } from "../../salts/plan-salts.js";
 import type { SaltPlanJson } from "../../salts/salt-plan.js";
+import { createSaltPlan } from "../../salts/salt-plan.js";
 import { WeightTable } from "../../salts/weight-table.js";
 import { describePlacement } from "../../text/describe.js";
 import { countOf, formatImbalance, wrap } from "../../text/format.js";
 import { planToJava } from "../emit/java.js";
 import { planToSql } from "../emit/sql.js";
 import { checkEmittable } from "../emit/target.js";
-import { type FileFlags, readCount, readImbalance, readKeyType, readMaxParallelism } from "../flags.js";
+import { type FileFlags, readImbalance } from "../flags.js";
 import { readKeys } from "../input/read-keys.js";
+import { Settings } from "../settings.js";
 import { readStoredPlan } from "../stored-plan.js";
 import { drawColouredLoads, note, print, toJsonLine } from "../terminal.js";
 
@@ -18,30 +20,31 @@ const LISTED_KEYS = 5;
 
 interface PlanFlags extends FileFlags {
   splitHotKeys?: true;
-  previous?: string;
   maxImbalance?: string;
   emit?: "java" | "sql" | "jsonl";
   splitBy?: string;
 }
 
-export async function plan(file: string, flags: PlanFlags): Promise<void> {
+export async function plan(files: string[], flags: PlanFlags): Promise<void> {
   const { emit, splitBy } = flags;
-  const type = readKeyType(flags);
+  if (files.includes("-") && flags.previous === "-")
+    throw new TypeError("the file and --previous cannot both be stdin");
+  const previous = await readStoredPlan("--previous", flags.previous);
+  const job = await Settings.read(flags, files);
+  const type = job.keyType(previous);
   const plain = emit === "java" || emit === "sql" ? checkEmittable(emit, type) : undefined;
   if (splitBy !== undefined && emit !== "sql") throw new TypeError("--split-by goes with --emit sql");
-  if (file === "-" && flags.previous === "-")
-    throw new TypeError("the file and --previous cannot both be stdin");
   const settings = checkPlanOptions({
-    parallelism: readCount("--parallelism", flags.parallelism),
-    maxParallelism: readMaxParallelism(flags),
+    parallelism: job.parallelism(),
+    maxParallelism: job.maxParallelism(),
     keyType: publish(type),
     maxImbalance: readImbalance("--max-imbalance", flags.maxImbalance),
     splitHotKeys: flags.splitHotKeys,
-    previous: await readStoredPlan("--previous", flags.previous),
+    previous: previous && createSaltPlan(previous),
   });
 
   const table = new WeightTable(type);
-  const { spelling } = await readKeys(file, flags, type, {
+  const { spelling } = await readKeys(files, flags, type, {
     add(key, weight) {
       table.add(key, weight);
       if (table.size <= MAX_KEYS) return;

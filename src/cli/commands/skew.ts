@@ -12,18 +12,26 @@ import {
 } from "../../text/describe.js";
 import { countOf, formatAmount, formatImbalance, wrap } from "../../text/format.js";
 import { describeRemedies } from "../../text/remedies.js";
-import { type FileFlags, readCount, readImbalance, readKeyType, readMaxParallelism } from "../flags.js";
+import { type FileFlags, readImbalance } from "../flags.js";
 import { readKeys } from "../input/read-keys.js";
 import { nextCommand } from "../next-command.js";
+import { Settings } from "../settings.js";
+import { readStoredPlan } from "../stored-plan.js";
 import { drawColouredLoads, note, print, toJsonLine } from "../terminal.js";
 
-export async function skew(file: string, flags: FileFlags & { failAbove?: string }): Promise<void> {
-  const type = readKeyType(flags);
-  const parallelism = readCount("--parallelism", flags.parallelism);
-  const maxParallelism = resolveMaxParallelism(parallelism, readMaxParallelism(flags));
+export async function skew(files: string[], flags: FileFlags & { failAbove?: string }): Promise<void> {
+  const settings = await Settings.read(flags, files);
+  const type = settings.keyType(await readStoredPlan("--previous", flags.previous));
+  const parallelism = settings.parallelism();
+  const maxParallelism = resolveMaxParallelism(parallelism, settings.maxParallelism());
   const limit = readImbalance("--fail-above", flags.failAbove);
-  const tally = new Tally({ parallelism, maxParallelism, type, weighted: flags.weight !== undefined });
-  const { records } = await readKeys(file, flags, type, tally);
+  const tally = new Tally({
+    parallelism,
+    maxParallelism,
+    type,
+    weighted: flags.weight !== undefined || settings.readsState,
+  });
+  const { records } = await readKeys(files, flags, type, tally);
   const findings = tally.findings();
   const { report } = findings;
 
@@ -35,11 +43,14 @@ export async function skew(file: string, flags: FileFlags & { failAbove?: string
       }),
     ]);
   } else {
+    const size = settings.readsState
+      ? `${formatAmount(report.total)} bytes of state, which is not traffic`
+      : countOf(records, "record") + (findings.weighted ? ` of weight ${formatAmount(report.total)}` : "");
     // A stricter limit than ours finds a cause in what the JSON calls balanced.
     const judged = limit !== undefined && limit < BALANCED ? tally.findings(limit) : findings;
     print([
-      ...diagnosis(judged, records, limit ?? BALANCED),
-      ...advice(judged, limit ?? BALANCED, file, flags),
+      ...diagnosis(judged, size, limit ?? BALANCED),
+      ...advice(judged, limit ?? BALANCED, files, flags),
     ]);
   }
   if (limit !== undefined && report.imbalance > limit) {
@@ -48,9 +59,8 @@ export async function skew(file: string, flags: FileFlags & { failAbove?: string
   }
 }
 
-function diagnosis(findings: Findings, records: number, limit: number): string[] {
-  const { report, weighted } = findings;
-  const size = countOf(records, "record") + (weighted ? ` of weight ${formatAmount(report.total)}` : "");
+function diagnosis(findings: Findings, size: string, limit: number): string[] {
+  const { report } = findings;
   return [
     ...wrap(`${describePlacement(report)}; ${size}:`),
     ...drawColouredLoads(report.loads),
@@ -61,7 +71,7 @@ function diagnosis(findings: Findings, records: number, limit: number): string[]
   ];
 }
 
-function advice(findings: Findings, limit: number, file: string, flags: FileFlags): string[] {
+function advice(findings: Findings, limit: number, files: string[], flags: FileFlags): string[] {
   const { imbalance, cause } = findings.report;
   if (imbalance <= limit) {
     return [cause === "balanced" ? "Nothing to fix." : `Nothing to fix within --fail-above ${limit}.`];
@@ -70,7 +80,7 @@ function advice(findings: Findings, limit: number, file: string, flags: FileFlag
   return [
     ...describeChance(findings, limit),
     ...describeRemedies(remedies),
-    ...nextStep(firstChoice(remedies, limit)!, findings.report, limit, file, flags),
+    ...nextStep(firstChoice(remedies, limit)!, findings.report, limit, files, flags),
   ];
 }
 
@@ -78,20 +88,20 @@ function nextStep(
   remedy: Remedy,
   report: SkewReport,
   limit: number,
-  file: string,
+  files: string[],
   flags: FileFlags,
 ): string[] {
   const { kind, parallelism, maxParallelism } = remedy;
   const stricter = limit < PLANNED_IMBALANCE ? [`--max-imbalance ${limit}`] : [];
   if (kind === "salt-plan") {
-    return ["Next, plan a salt for each key:", ...nextCommand("plan", file, flags, ...stricter)];
+    return ["Next, plan a salt for each key:", ...nextCommand("plan", files, flags, ...stricter)];
   }
   if (kind === "split-keys") {
     const lead =
       report.cause === "too-few-keys" ? "Next, find a finer key, or split these:" : "Next, split keys:";
-    return [lead, ...nextCommand("plan", file, flags, "--split-hot-keys", ...stricter)];
+    return [lead, ...nextCommand("plan", files, flags, "--split-hot-keys", ...stricter)];
   }
   const resized = { ...flags, parallelism: String(parallelism), maxParallelism: String(maxParallelism) };
   const lead = `Next, try ${kind === "even-key-groups" ? `max parallelism ${maxParallelism}` : `parallelism ${parallelism}`}:`;
-  return [lead, ...nextCommand("skew", file, resized)];
+  return [lead, ...nextCommand("skew", files, resized)];
 }

@@ -5,9 +5,10 @@ import { createKeyAssigner } from "../../keys/assigner.js";
 import { type KeyType, publish } from "../../keys/key-type.js";
 import { describePlacement } from "../../text/describe.js";
 import { formatTable, wrap } from "../../text/format.js";
-import { type CommonFlags, readCount, readKeyType, readMaxParallelism } from "../flags.js";
+import type { CommonFlags } from "../flags.js";
 import { fromText } from "../input/cells.js";
 import { assemble, leavesOf } from "../input/key-columns.js";
+import { Settings } from "../settings.js";
 import { print, toJsonLine } from "../terminal.js";
 
 /** A composite key is a JSON array, or its fields as a row of CSV. */
@@ -31,11 +32,12 @@ function readKey(type: KeyType, text: string): unknown {
   );
 }
 
-export function where(texts: string[], flags: CommonFlags & { parallelism: string }): void {
-  const type = readKeyType(flags);
+export async function where(texts: string[], flags: CommonFlags): Promise<void> {
+  const settings = await Settings.read(flags);
+  const type = settings.keyType();
   const { parallelism, maxParallelism, keyGroupOf, subtaskOf } = createKeyAssigner({
-    parallelism: readCount("--parallelism", flags.parallelism),
-    maxParallelism: readMaxParallelism(flags),
+    parallelism: settings.parallelism(),
+    maxParallelism: settings.maxParallelism(),
     keyType: publish<unknown>(type),
   });
   const place = (key: unknown) => {

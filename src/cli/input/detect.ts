@@ -1,8 +1,10 @@
+import { isSnapshot } from "../../savepoint/open-operator.js";
 import type { Format, Reading, Source } from "./format.js";
 import { csv } from "./formats/csv.js";
 import { json } from "./formats/json.js";
 import { jsonl } from "./formats/jsonl.js";
 import { lines } from "./formats/lines.js";
+import { savepoint } from "./formats/savepoint.js";
 import { tsv } from "./formats/tsv.js";
 
 function isJson(text: string): boolean {
@@ -16,6 +18,7 @@ function isJson(text: string): boolean {
 
 /** Tells the format from the content where it can, since stdin has no name and a name may be wrong. */
 export async function detectFormat(source: Source, { keys }: Reading): Promise<Format> {
+  if (source.path !== "-" && isSnapshot(source.path)) return savepoint;
   const extension = /\.(\w+)(\.gz)?$/.exec(source.path.toLowerCase())?.[1] ?? "";
   const text = (await source.text()).head.trimStart();
   if (/^\{\s*["}]/.test(text)) return jsonl;

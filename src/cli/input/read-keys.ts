@@ -26,22 +26,26 @@ async function readSource(path: string, reading: Reading): Promise<void> {
   }
 }
 
-/** Streams the key and weight of every record of a file into a sink. */
+/** Streams the key and weight of every record of some files into a sink. */
 export async function readKeys(
-  file: string,
+  files: readonly string[],
   flags: InputFlags,
   type: KeyType,
   sink: KeySink,
 ): Promise<ReadSummary> {
   const keys = new KeyColumns(flags, type, sink);
   const notes = new Notes();
-  try {
-    await readSource(file, { flags, keys, notes });
-    if (keys.records === 0) throw new Error("there are no records");
-    if (keys.totalWeight === 0) throw new Error("every record has weight 0, so there is no load");
-  } catch (error) {
-    throw located(file === "-" ? "stdin" : printable(file, 200), error);
+  const label = (path: string) => (path === "-" ? "stdin" : printable(path, 200));
+  for (const file of files) {
+    try {
+      await readSource(file, { flags, keys, notes });
+    } catch (error) {
+      throw located(label(file), error);
+    }
   }
+  const all = files.length === 1 ? label(files[0]!) : "the files";
+  if (keys.records === 0) throw new Error(`${all}: there are no records`);
+  if (keys.totalWeight === 0) throw new Error(`${all}: every record has weight 0, so there is no load`);
   for (const remark of notes.describe()) note(`note: ${remark}`);
   return { records: keys.records, spelling: keys.spelling?.length ? keys.spelling : undefined };
 }

@@ -1,4 +1,4 @@
-import murmur from "murmurhash3js-revisited";
+import { finishHash, mixWords } from "../../core/murmur.js";
 
 const SEED = 42;
 const SHARED_SIZE = 4096;
@@ -11,6 +11,16 @@ export function storedText(text: string): string {
   return text.replace(LONE_SURROGATE, "?");
 }
 
+/** As in `BinaryRowData.calculateBitSetWidthInBytes`: 8 bits of kind and one for each column, in words of 64. */
+export function rowHeaderSize(columns: number): number {
+  return 8 * Math.ceil((8 + columns) / 64);
+}
+
+/** Ports `BinaryRowData.hashCode`. */
+export function hashRowBytes(view: DataView, start: number, end: number): number {
+  return finishHash(mixWords(SEED, view, start, end), end - start);
+}
+
 const padded = (length: number) => (length + 7) & ~7;
 
 /**
@@ -19,8 +29,6 @@ const padded = (length: number) => (length + 7) & ~7;
  */
 export class BinaryRow {
   private readonly shared = new Uint8Array(SHARED_SIZE);
-  /** Views of the shared buffer by length, since making a view costs more than writing a row. */
-  private readonly prefixes: Uint8Array[] = new Array(SHARED_SIZE / 8 + 1).fill(undefined);
   private bytes: Uint8Array = this.shared;
   private view: DataView = new DataView(this.shared.buffer);
   private slot = 0;
@@ -28,17 +36,13 @@ export class BinaryRow {
 
   start(columns: number): void {
     if (this.bytes !== this.shared) this.use(this.shared);
-    // As in `BinaryRowData.calculateBitSetWidthInBytes`: 8 bits for the row's kind and one for each column,
-    // rounded up to whole words of 64.
-    this.slot = 8 * Math.ceil((8 + columns) / 64);
+    this.slot = rowHeaderSize(columns);
     this.end = 0;
     this.append(this.slot + 8 * columns);
   }
 
   hash(): number {
-    if (this.bytes !== this.shared) return murmur.x86.hash32(this.bytes.subarray(0, this.end), SEED) | 0;
-    this.prefixes[this.end >> 3] ??= this.shared.subarray(0, this.end);
-    return murmur.x86.hash32(this.prefixes[this.end >> 3]!, SEED) | 0;
+    return hashRowBytes(this.view, 0, this.end);
   }
 
   /** A column that always has a tail keeps its place there when it is null. */

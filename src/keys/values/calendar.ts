@@ -47,3 +47,9 @@ export function toEpochMillis({ epochDay, nanoOfDay }: Moment): bigint {
 export function toEpochSeconds({ epochDay, nanoOfDay }: Moment): bigint {
   return BigInt(epochDay) * 86_400n + BigInt(Math.floor(nanoOfDay / 1e9));
 }
+
+export function fromEpochNanos(nanos: bigint): Moment {
+  const day = BigInt(NANOS_PER_DAY);
+  const nanoOfDay = ((nanos % day) + day) % day;
+  return { epochDay: Number((nanos - nanoOfDay) / day), nanoOfDay: Number(nanoOfDay) };
+}

@@ -3,6 +3,7 @@ import { csv } from "./csv.js";
 import { json } from "./json.js";
 import { jsonl } from "./jsonl.js";
 import { lines } from "./lines.js";
+import { savepoint } from "./savepoint.js";
 import { tsv } from "./tsv.js";
 
 /** Every format, under its name for --format. There is no other list of names, so none can lack a reader. */
@@ -12,4 +13,5 @@ export const FORMATS: Readonly<Record<string, Format>> = {
   json,
   jsonl,
   lines,
+  savepoint,
 };

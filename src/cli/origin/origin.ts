@@ -1,0 +1,14 @@
+import type { KeyType } from "../../keys/key-type.js";
+
+/** What something that Flink made tells of a keyed operator. It is what --from names. */
+export interface Origin {
+  /** What to call it in a message: "the savepoint". */
+  label: string;
+  type?: KeyType | undefined;
+  /** Why it tells no key type. */
+  whyNoType?: string | undefined;
+  parallelism?: number;
+  maxParallelism?: number;
+  /** The names of the key's columns or fields, in the order of `type`. A join has a list for each side. */
+  keyNames?: string[][] | undefined;
+}

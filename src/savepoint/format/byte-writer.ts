@@ -1,0 +1,40 @@
+/** Writes what Java's DataOutput does. It is for metadata and headers, not for the bulk of state. */
+export class ByteWriter {
+  private readonly pieces: Uint8Array[] = [];
+
+  bytes(value: Uint8Array): this {
+    this.pieces.push(value);
+    return this;
+  }
+
+  byte(value: number): this {
+    return this.bytes(Buffer.of(value));
+  }
+
+  u16(value: number): this {
+    return this.bytes(Buffer.of(value >> 8, value));
+  }
+
+  int(value: number): this {
+    return this.bytes(Buffer.of(value >> 24, value >> 16, value >> 8, value));
+  }
+
+  longs(values: readonly number[]): this {
+    const bytes = Buffer.alloc(8 * values.length);
+    for (const [i, value] of values.entries()) bytes.writeBigInt64BE(BigInt(value), 8 * i);
+    return this.bytes(bytes);
+  }
+
+  /** For our own text, which is ASCII. A user's names are copied as bytes. */
+  utf(text: string): this {
+    return this.u16(text.length).bytes(Buffer.from(text, "latin1"));
+  }
+
+  blob(value: Uint8Array): this {
+    return this.int(value.length).bytes(value);
+  }
+
+  done(): Buffer {
+    return Buffer.concat(this.pieces);
+  }
+}

@@ -1,0 +1,97 @@
+// The header of a keyed stream. Mirrors `KeyedBackendSerializationProxy`.
+
+import type { ByteReader } from "./byte-reader.js";
+import { ByteWriter } from "./byte-writer.js";
+import { readSerializer, type Serializer } from "./serializers.js";
+
+export interface Header {
+  compressed: boolean;
+  key: Serializer;
+  /** The snapshot of the key's serializer, as it stands. */
+  keyBytes: Buffer;
+  /** An entry's state id is an index into these. */
+  states: State[];
+}
+
+export interface State {
+  name: string;
+  isTimer: boolean;
+  /** All of its description, from its name on, as it stands. */
+  bytes: Buffer;
+}
+
+const HEADER_VERSION = 6;
+const SNAPSHOT_PROXY_VERSION = 2;
+
+// A state's own snapshots have no length and may be users' classes, so they cannot be walked. But what follows a
+// state's name is always one of these: its kind, its options, and the name of the first of those or of its serializers.
+const MARKS = [
+  { isTimer: false, bytes: new ByteWriter().int(0).int(1).utf("KEYED_STATE_TYPE").done() },
+  { isTimer: false, bytes: new ByteWriter().int(4).int(1).utf("KEYED_STATE_TYPE").done() },
+  { isTimer: true, bytes: new ByteWriter().int(3).int(0).int(1).utf("VALUE_SERIALIZER").done() },
+];
+
+/** Reads a header, which must be all that the reader holds. */
+export function readHeader(reader: ByteReader): Header {
+  reader.intWithin("the version of a keyed header", HEADER_VERSION, HEADER_VERSION);
+  const compressed = reader.flag("the compression flag");
+  reader.intWithin("the version of a serializer's snapshot", SNAPSHOT_PROXY_VERSION, SNAPSHOT_PROXY_VERSION);
+  const keyStart = reader.position;
+  const key = readSerializer(reader);
+  const walked = reader.position;
+
+  const starts = findStates(reader);
+  const keyEnd = (starts[0]?.start ?? reader.end) - 2;
+  const walkedToEnd = key.kind !== "unknown" && key.kind !== "sql";
+  if (keyEnd < walked || (walkedToEnd && keyEnd !== walked)) {
+    throw reader.damaged(
+      "the first state",
+      "right after the key's serializer",
+      `it at byte ${keyEnd + 2} of the header`,
+      walked,
+    );
+  }
+  reader.position = keyEnd;
+  const count = reader.u16();
+  if (count !== starts.length)
+    throw reader.damaged("the number of states", `the ${starts.length} found`, count, keyEnd);
+
+  const names = new Set<string>();
+  const states = starts.map(({ start, isTimer }, i) => {
+    reader.position = start;
+    const name = reader.utf();
+    if (names.has(name)) throw reader.damaged("a state's name", "unique", "it twice", start);
+    names.add(name);
+    return { name, isTimer, bytes: reader.bytes.subarray(start, starts[i + 1]?.start ?? reader.end) };
+  });
+  return { compressed, key, keyBytes: reader.bytes.subarray(keyStart, keyEnd), states };
+}
+
+function findStates(reader: ByteReader): { start: number; isTimer: boolean }[] {
+  const starts = [];
+  for (const { bytes, isTimer } of MARKS) {
+    for (
+      let at = reader.bytes.indexOf(bytes, reader.position);
+      at !== -1;
+      at = reader.bytes.indexOf(bytes, at + 1)
+    ) {
+      starts.push({ start: startOfNameBefore(reader, at), isTimer });
+    }
+  }
+  return starts.sort((a, b) => a.start - b.start);
+}
+
+/** A name holds no zero byte, so the nearest length that reaches exactly to `end` is its own. */
+function startOfNameBefore(reader: ByteReader, end: number): number {
+  for (let length = 0; length <= 0xffff && end - length - 2 >= reader.position; length++) {
+    if (reader.view.getUint16(end - length - 2) === length) return end - length - 2;
+  }
+  throw reader.damaged("a state's name", "just before here", "none", end);
+}
+
+export function writeHeader({ compressed, keyBytes, states }: Omit<Header, "key">): Buffer {
+  const writer = new ByteWriter().int(HEADER_VERSION).byte(Number(compressed)).int(SNAPSHOT_PROXY_VERSION);
+  writer.bytes(keyBytes).u16(states.length);
+  for (const state of states) writer.bytes(state.bytes);
+  return writer.done();
+}

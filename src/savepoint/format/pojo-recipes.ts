@@ -1,0 +1,27 @@
+import { objectsHash, record } from "../../keys/java/pojo.js";
+import type { KeyType } from "../../keys/key-type.js";
+
+/** Six fields have 720 orders, and seven would have 5,040. */
+export const MAX_POJO_FIELDS = 6;
+
+/** A hashCode that a POJO may have. `order` lists its stored fields in the order in which it hashes them. */
+export interface Recipe {
+  type: KeyType;
+  order: number[];
+}
+
+function permutations(items: readonly number[]): number[][] {
+  if (items.length <= 1) return [[...items]];
+  return items.flatMap((first) =>
+    permutations(items.filter((item) => item !== first)).map((rest) => [first, ...rest]),
+  );
+}
+
+/** The usual hashCodes over every order of some fields. */
+export function recipesFor(fields: readonly KeyType[]): Recipe[] {
+  if (fields.length === 0 || fields.length > MAX_POJO_FIELDS) return [];
+  return permutations([...fields.keys()]).flatMap((order) => {
+    const ordered = order.map((field) => fields[field]!);
+    return [record(ordered), objectsHash(ordered)].map((type) => ({ type, order }));
+  });
+}

@@ -1,0 +1,1 @@
+export { readSavepoint, type Savepoint, type SavepointOperator } from "./read-savepoint.js";
