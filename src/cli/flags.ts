@@ -36,7 +36,7 @@ export function readCount(flag: string, text: string): number {
   return checkParallelism(flag, numeric(text));
 }
 
-export function readMaxParallelism({ maxParallelism }: CommonFlags): number | undefined {
+export function readMaxParallelism({ maxParallelism }: { maxParallelism?: string }): number | undefined {
   return maxParallelism === undefined ? undefined : readCount("--max-parallelism", maxParallelism);
 }
 

@@ -2,6 +2,7 @@ import { Command, Option } from "commander";
 import { version } from "../../package.json";
 import { escapeUnprintable } from "../core/show.js";
 import { keys } from "./commands/keys.js";
+import { migrate } from "./commands/migrate.js";
 import { plan } from "./commands/plan.js";
 import { savepoint } from "./commands/savepoint.js";
 import { skew } from "./commands/skew.js";
@@ -109,6 +110,19 @@ export function createProgram(): Command {
   )
     .option(PARALLELISM, "also show how the state would fall on N subtasks")
     .action(savepoint);
+
+  add(
+    "migrate <dir>",
+    "rewrite a savepoint for a new max parallelism or a salt plan",
+    "migrate savepoint-1a2b3c --out savepoint-720 -m 720",
+  )
+    .requiredOption("--out <dir>", "a new or empty folder for the result")
+    .option(MAX_PARALLELISM, "the new number of key groups")
+    .option("--plan <file>", "the salt plan to move state to, from plan --json")
+    .option("--previous <file>", "the plan that the savepoint's job ran, if it was salted")
+    .option("--operator <name>", "an operator on the salted key; give it once for each", collect)
+    .option("--allow-mixed-serializers", "go on when subtasks' serializers differ harmlessly")
+    .action(migrate);
 
   return program;
 }

@@ -3,7 +3,7 @@ import { sum } from "../core/loads.js";
 import { escapeUnprintable } from "../core/show.js";
 import { BALANCED } from "../skew/cause.js";
 import { drawLoads } from "../text/chart.js";
-import { formatAmount, SCREEN_WIDTH } from "../text/format.js";
+import { formatAmount } from "../text/format.js";
 
 export function print(lines: readonly string[]): void {
   process.stdout.write(lines.map((line) => `${line}\n`).join(""));
@@ -29,27 +29,44 @@ export function drawColouredLoads(loads: readonly number[]): string[] {
   );
 }
 
+export interface StatusLine {
+  show: (text: () => string) => void;
+  clear: () => void;
+}
+
+/** A line that overwrites itself. It appears once work has taken long enough to wonder, and only on a terminal. */
+export function createStatusLine(): StatusLine {
+  let due = Date.now() + 500;
+  let width = 0;
+  return {
+    show(text) {
+      if (!process.stderr.isTTY || Date.now() < due) return;
+      due = Date.now() + 200;
+      const line = text().padEnd(width);
+      width = line.length;
+      process.stderr.write(`\r${line}`);
+    },
+    clear() {
+      if (width > 0) process.stderr.write(`\r${" ".repeat(width)}\r`);
+    },
+  };
+}
+
 export interface Progress {
   advance: (bytes: number) => void;
   clear: () => void;
 }
 
-/** Shows how much has been read, once that has taken long enough to wonder, and only on a terminal. */
+/** Shows how much has been read. */
 export function createProgress(size: number | undefined): Progress {
   const megabytes = (bytes: number) => formatAmount(Math.round(bytes / 2 ** 20));
+  const { show, clear } = createStatusLine();
   let read = 0;
-  let due = Date.now() + 500;
-  let shown = false;
   return {
     advance(bytes) {
       read += bytes;
-      if (!process.stderr.isTTY || Date.now() < due) return;
-      due = Date.now() + 200;
-      shown = true;
-      process.stderr.write(`\rReading: ${megabytes(read)}${size ? ` of ${megabytes(size)}` : ""} MB`);
+      show(() => `Reading: ${megabytes(read)}${size ? ` of ${megabytes(size)}` : ""} MB`);
     },
-    clear() {
-      if (shown) process.stderr.write(`\r${" ".repeat(SCREEN_WIDTH / 2)}\r`);
-    },
+    clear,
   };
 }

@@ -8,7 +8,7 @@ import type { CanonicalPart } from "./keyed-state.js";
 import type { Snapshot } from "./snapshot.js";
 
 /** Files are read synchronously, which is quickest. After this many bytes the event loop gets a turn. */
-const BYTES_PER_TURN = 4 << 20;
+export const BYTES_PER_TURN: number = 4 << 20;
 
 export interface Scan {
   snapshot: Snapshot;

@@ -9,7 +9,7 @@ const LABELS: Record<Remedy["kind"], (remedy: Remedy) => string> = {
   "split-keys": () => "split keys, and aggregate in two stages",
 };
 
-const STATES: Record<Remedy["state"], string> = { kept: "kept", migrated: "lost" };
+const STATES: Record<Remedy["state"], string> = { kept: "kept", migrated: "migrate it" };
 
 /** A row for each remedy, with what it would reach and what it does to the job's state. */
 export function describeRemedies(remedies: readonly Remedy[]): string[] {

@@ -16,6 +16,11 @@ export function flinkLib() {
   throw new Error(HOW_TO_GET_FLINK);
 }
 
+/** Such as "1.20". */
+export function flinkVersion() {
+  return /flink-dist-(\d+\.\d+)/.exec(readdirSync(flinkLib()).join())[1];
+}
+
 /** Compiles a folder's Java against Flink. Returns the class path, and a function that removes the classes. */
 export function compile(folder = new URL("java", import.meta.url)) {
   const jars = join(flinkLib(), "*");
@@ -24,6 +29,8 @@ export function compile(folder = new URL("java", import.meta.url)) {
   const classes = mkdtempSync(join(tmpdir(), "flink-classes-"));
   execFileSync("javac", [
     "-proc:none",
+    "-encoding",
+    "UTF-8",
     "-cp",
     jars,
     "-d",

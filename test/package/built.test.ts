@@ -19,7 +19,10 @@ const EXPORTS = {
       SaltPlanJson SaltPlanOptions SkewAnalyzer SkewCause SkewOptions SkewReport SweepPoint SweepRange TopKey`,
   },
   testing: { values: "assertBalanced assertDeterministic", types: "BalanceOptions" },
-  savepoint: { values: "readSavepoint", types: "Savepoint SavepointOperator" },
+  savepoint: {
+    values: "migrateSavepoint readSavepoint",
+    types: "MigrateOptions MigratedOperator Migration MigrationProgress Savepoint SavepointOperator",
+  },
   topology: {
     values: "partitionRecords planJob predictLoads",
     types: "Job JobInput JobOperator JobPlan JobTask NamedPartitioner PartitionOptions PredictOptions",

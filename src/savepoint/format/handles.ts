@@ -7,7 +7,13 @@ import type { ByteReader } from "./byte-reader.js";
 
 /** Some bytes of state. `at` is where `_metadata` holds them, or names their file. */
 export type Stream =
-  | { kind: "inline"; at: number; size: number; bytes: Buffer }
+  | {
+      kind: "inline";
+      at: number;
+      size: number;
+      bytes: Buffer /** All of it as `_metadata` has it. */;
+      handle: Buffer;
+    }
   | { kind: "file"; at: number; size: number; path: string; relative: boolean; start: number };
 
 /** The state of an operator that is not keyed, such as a source's offsets or broadcast state. */
@@ -68,11 +74,17 @@ export function readStream(reader: ByteReader): Stream | null {
     case STREAM_TAG.null:
       return null;
     case STREAM_TAG.empty:
-      return { kind: "inline", at, size: 0, bytes: reader.take(0) };
+      return { kind: "inline", at, size: 0, bytes: reader.take(0), handle: reader.since(at - 1) };
     case STREAM_TAG.inline: {
       reader.utf(); // The name that it would have had as a file.
       const bytes = reader.blob();
-      return { kind: "inline", at: reader.position - bytes.length, size: bytes.length, bytes };
+      return {
+        kind: "inline",
+        at: reader.position - bytes.length,
+        size: bytes.length,
+        bytes,
+        handle: reader.since(at - 1),
+      };
     }
     case STREAM_TAG.absolute:
       return {

@@ -3,7 +3,7 @@
 import { combine } from "../../keys/java/hash.js";
 import { list } from "../../keys/java/list.js";
 import { row } from "../../keys/java/row.js";
-import { UUID } from "../../keys/java/scalars.js";
+import { LOCAL_DATE, LOCAL_DATE_TIME, LOCAL_TIME, UUID } from "../../keys/java/scalars.js";
 import { tuple } from "../../keys/java/tuple.js";
 import type { ByteReader } from "./byte-reader.js";
 import { recipesFor } from "./pojo-recipes.js";
@@ -15,6 +15,14 @@ const MAX_GUESSES = 20_000;
 /** `PojoSerializer`'s flags for a null, and for an instance of the class itself. */
 const POJO_IS_NULL = 1;
 const POJO_NO_SUBCLASS = 2;
+
+/** The classes of ours that Flink leaves to Kryo. It does so with the local times unless a job names their type. */
+const KRYO_TYPES = new Map([
+  ["java.util.UUID", UUID],
+  ["java.time.LocalDate", LOCAL_DATE],
+  ["java.time.LocalTime", LOCAL_TIME],
+  ["java.time.LocalDateTime", LOCAL_DATE_TIME],
+]);
 
 /** A serializer, and all the serializers inside it. */
 export function partsOf(serializer: Serializer): Serializer[] {
@@ -40,8 +48,10 @@ export function guessReaders(serializer: Serializer): KeyReader[] {
       return guessReaders(serializer.inner).map((inner) => nullableReader(inner, serializer.padding));
     case "pojo":
       return pojoReaders(combinations(serializer.fields));
-    case "kryo":
-      return serializer.className === "java.util.UUID" ? [keyReader(UUID, refuseKryo)] : [];
+    case "kryo": {
+      const type = KRYO_TYPES.get(serializer.className);
+      return type ? [keyReader(type, refuseKryo)] : [];
+    }
     default:
       return [];
   }

@@ -23,6 +23,7 @@ class Cluster {
         config.setString("taskmanager.memory.network.min", "128m");
         config.setString("taskmanager.memory.network.max", "128m");
         config.setString("taskmanager.memory.segment-size", "4k");
+        request.path("config").fields().forEachRemaining(option -> config.setString(option.getKey(), option.getValue().asText()));
         var env = StreamExecutionEnvironment.createLocalEnvironment(request.path("parallelism").asInt(1), config);
         if (request.has("maxParallelism")) env.setMaxParallelism(request.get("maxParallelism").asInt());
         return env;

@@ -19,14 +19,7 @@ class EmittedJava {
     static volatile List<Object> keys;
 
     static Object run(JsonNode request) throws Exception {
-        Path folder = Files.createTempDirectory("emitted");
-        try (var loader = new URLClassLoader(new URL[] {folder.toUri().toURL()})) {
-            String name = request.get("name").asText();
-            compile(Files.writeString(folder.resolve(name + ".java"), request.get("source").asText()));
-            keys = call(loader.loadClass(name), request);
-        } finally {
-            FileUtils.deleteDirectory(folder.toFile());
-        }
+        keys = call(load(request.get("name").asText(), request.get("source").asText()), request);
 
         TypeInformation<Object> keyType = TypeExtractor.getForObject(keys.get(0));
         var keyed = Cluster.environment(request).fromSequence(0, keys.size() - 1)
@@ -35,6 +28,20 @@ class EmittedJava {
         var loads = Cluster.arrivals(keyed, request.get("parallelism").asInt()).stream().map(List::size).toList();
         var shown = keys.stream().map(key -> key instanceof Tuple2<?, ?> salted ? salted.f1 : key).toList();
         return Map.of("keys", shown, "loads", loads);
+    }
+
+    /** Compiles a class and loads it, with the classes inside it. */
+    static Class<?> load(String name, String source) throws Exception {
+        Path folder = Files.createTempDirectory("emitted");
+        try (var loader = new URLClassLoader(new URL[] {folder.toUri().toURL()})) {
+            compile(Files.writeString(folder.resolve(name + ".java"), source));
+            for (String file : folder.toFile().list()) {
+                if (file.endsWith(".class")) loader.loadClass(file.replace(".class", ""));
+            }
+            return loader.loadClass(name);
+        } finally {
+            FileUtils.deleteDirectory(folder.toFile());
+        }
     }
 
     static void compile(Path source) {

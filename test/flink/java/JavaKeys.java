@@ -29,10 +29,11 @@ class JavaKeys {
 
     static Object read(String type, JsonNode json) {
         if (json.isNull()) return null;
+        if (type.startsWith("Pojos$")) return Pojos.read(type, json);
         int open = type.indexOf('<');
         if (open == -1) return type.equals("Account") ? Account.from(json) : scalar(type, json.asText());
 
-        String kind = type.substring(0, open);
+        String kind = type.substring(0, open).replace("Nullable", "");
         List<String> types = split(type.substring(open + 1, type.length() - 1));
         List<Object> fields = new ArrayList<>();
         for (JsonNode field : json) fields.add(read(types.get(kind.equals("List") ? 0 : fields.size()), field));

@@ -23,6 +23,8 @@ public class Main {
             Map.entry("SqlJob", SqlJob::run),
             Map.entry("PartitionJob", PartitionJob::run),
             Map.entry("RescaleJob", RescaleJob::run),
+            Map.entry("StateJob", StateJob::run),
+            Map.entry("SnapshotReading", SnapshotReading::run),
             Map.entry("WordCount", WordCount::run),
             Map.entry("EmittedJava", EmittedJava::run));
 

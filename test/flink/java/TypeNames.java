@@ -19,11 +19,14 @@ class TypeNames {
 
     static TypeInformation<?> of(String name) {
         int open = name.indexOf('<');
+        // Left to itself, Flink gives these three to Kryo.
+        if (name.startsWith("Local")) return name.equals("LocalDate") ? Types.LOCAL_DATE : name.equals("LocalTime") ? Types.LOCAL_TIME : Types.LOCAL_DATE_TIME;
         if (open == -1) return TypeExtractor.getForClass(classOf(name));
         var fields = JavaKeys.split(name.substring(open + 1, name.length() - 1)).stream()
                 .map(TypeNames::of).toArray(TypeInformation<?>[]::new);
         return switch (name.substring(0, open)) {
             case "List" -> Types.LIST(fields[0]);
+            case "NullableList" -> TypeInformation.of(new TypeHint<List<String>>() {});
             case "Row" -> Types.ROW(fields);
             default -> Types.TUPLE(fields);
         };

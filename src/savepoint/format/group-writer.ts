@@ -1,0 +1,42 @@
+import { BufferedWriter } from "./buffered-writer.js";
+import { END_OF_GROUP } from "./entries.js";
+import { MAX_PLAIN_SIZE, STREAM_MARKER, writeChunk } from "./snappy.js";
+
+/** Writes the key groups of one subtask after its header. Mirrors `FullSnapshotAsyncWriter`. */
+export class GroupWriter {
+  /** Where each of the subtask's groups starts. 0 marks an empty one. */
+  readonly offsets: number[];
+  /** Takes the plain bytes of the group that is open. */
+  readonly plain: BufferedWriter;
+  private readonly file: BufferedWriter;
+  private readonly firstGroup: number;
+  private open: number | undefined;
+
+  constructor(file: BufferedWriter, firstGroup: number, groups: number, compressed: boolean) {
+    this.file = file;
+    this.firstGroup = firstGroup;
+    this.offsets = new Array<number>(groups).fill(0);
+    this.plain = compressed
+      ? new BufferedWriter(MAX_PLAIN_SIZE, (piece) => file.write(writeChunk(piece)))
+      : file;
+  }
+
+  /** Entries of one state come next, the last of them with its flag set. Groups must come in order. */
+  startState(group: number, state: number): void {
+    if (group !== this.open) {
+      this.endGroup();
+      this.open = group;
+      this.offsets[group - this.firstGroup] = this.file.position;
+      if (this.plain !== this.file) this.file.write(STREAM_MARKER);
+    }
+    this.plain.unsigned(state, 2);
+  }
+
+  endGroup(): void {
+    if (this.open === undefined) return;
+    this.plain.unsigned(END_OF_GROUP, 2);
+    // Each group is a Snappy stream of its own.
+    if (this.plain !== this.file) this.plain.flush();
+    this.open = undefined;
+  }
+}

@@ -1,0 +1,132 @@
+import { describe, expect, test } from "vitest";
+import { generateRebalanceKeys, Types } from "../../src/index.js";
+import { readSavepoint } from "../../src/savepoint/index.js";
+import { idOfUid } from "../../src/savepoint/operator-names.js";
+import { byMessage, cli, cliJson, output, SLOW, total } from "../helpers.js";
+import { fixture, readingOf, withUid, workbench } from "../savepoint/fixtures.js";
+
+const bench = workbench();
+const TENANTS = fixture("tenants");
+const FILES = fixture("snappy-files");
+const flinksKeys = (name) => readingOf(name)[idOfUid("states")].keys;
+
+describe("savepoint", SLOW, () => {
+  test("prints the library's result as JSON", async () => {
+    expect(cliJson(["savepoint", TENANTS])).toEqual(await readSavepoint(TENANTS));
+  });
+
+  test("shows each keyed operator, and how its state would fall at another parallelism", () => {
+    const text = output(cli(["savepoint", TENANTS, "-p", "4"]));
+    expect(text).toMatch(
+      /"The states", uid "states".*Parallelism 3, max parallelism 128\n {2}Key: String\n {2}States: .*"count".*At parallelism 4:/s,
+    );
+    expect(text).toContain("It cannot run at parallelism 4");
+    const { rescaled, loads } = withUid(cliJson(["savepoint", TENANTS, "-p", "4"]).operators, "states");
+    expect([rescaled.loads.length, total(rescaled.loads)]).toEqual([4, total(loads)]);
+  });
+
+  test("says what a checkpoint cannot tell, and which snapshot can", () => {
+    expect(output(cli(["savepoint", fixture("rocksdb-checkpoint"), "-p", "4"]))).toMatch(
+      /cannot tell how state would fall.*A canonical\s+savepoint can/s,
+    );
+  });
+
+  test("prints no control code from a name", () => {
+    for (const flags of [[], ["--json"]]) {
+      expect(output(cli(["savepoint", fixture("awkward"), ...flags]))).toMatch(
+        /^[^\p{Cc}]*(\n[^\p{Cc}]*)*$/u,
+      );
+    }
+  });
+});
+
+describe("a savepoint as input", SLOW, () => {
+  test("gives skew the bytes that Flink's classes count for each key, with no other flag", () => {
+    const { stdout, stderr } = cli(["skew", FILES, "--json"]);
+    const report = JSON.parse(stdout);
+    const weights = flinksKeys("snappy-files")
+      .map(([, , , bytes]) => bytes)
+      .sort((a, b) => b - a);
+    expect(report).toMatchObject({
+      keyType: "String",
+      parallelism: 2,
+      maxParallelism: 200,
+      total: total(weights),
+    });
+    expect(report.topKeys.map(({ weight }) => weight)).toEqual(weights.slice(0, 10));
+    expect(report.topKeys[0].key).toBe("tenant-0");
+    expect(stderr).toContain("state is not traffic");
+  });
+
+  test.each(["states", "The states", idOfUid("states").slice(0, 5)])(
+    "has its operator named as %s",
+    (name) => {
+      expect(cliJson(["skew", TENANTS, "--operator", name]).total).toBe(
+        total(flinksKeys("tenants").map(([, , , bytes]) => bytes)),
+      );
+    },
+  );
+
+  test("goes through plan and migrate, and then counts as unsalted with --previous", () => {
+    const plan = cliJson(["plan", FILES, "-p", "5"]);
+    const file = bench.write("plan.json", JSON.stringify(plan));
+    const out = bench.newPath();
+    const text = output(cli(["migrate", FILES, "--out", out, "--plan", file, "--operator", "states"]));
+    expect(text).toMatch(
+      /entries kept; \d+ keys moved.*before, .* after.*pipeline\.max-parallelism to 200.*setMaxParallelism.*selector/s,
+    );
+    expect(cliJson(["skew", out]).topKeys[0].key[0]).toBe("tenant-0");
+    expect(cliJson(["skew", out, "--previous", file])).toMatchObject({
+      keyType: "String",
+      topKeys: { 0: { key: "tenant-0" } },
+    });
+    expect(cliJson(["plan", out, "--previous", file, "-p", "5", "--max-imbalance", "2"])).toMatchObject({
+      salts: plan.salts,
+      moved: [],
+    });
+  });
+
+  test("is read as another type if a flag says so", () => {
+    const { stdout, stderr } = cli(["skew", FILES, "--sql", "STRING", "--json"]);
+    expect(JSON.parse(stdout).topKeys[0].key).toEqual(["tenant-0"]);
+    expect(stderr).toContain("using --sql SQL(STRING), where the savepoint has String");
+  });
+});
+
+describe("--from", SLOW, () => {
+  const placement = { keyType: "String", parallelism: 2, maxParallelism: 200 };
+
+  test.each(["keys", "where a", "skew -", "plan -"])("gives %s its key type and sizes", (command) => {
+    expect(cliJson([...command.split(" "), "--from", FILES], "a\nb\n")).toMatchObject(placement);
+  });
+
+  test("gives way to a flag, with a note only where they differ", () => {
+    const { stdout, stderr } = cli(["keys", "7", "-m", "200", "--from", FILES, "--json"]);
+    expect(JSON.parse(stdout).keys).toEqual(
+      generateRebalanceKeys(7, { maxParallelism: 200, keyType: Types.STRING }),
+    );
+    expect(stderr).toBe("note: using parallelism 7, where the savepoint has 2\n");
+  });
+});
+
+test.each(
+  byMessage([
+    [["savepoint", "hdfs://namenode/savepoint"], /Copy the folder here first/],
+    [["skew", "s3://bucket/savepoint"], /Copy the folder here first/],
+    [["savepoint", FILES, "-p", "201"], /at most the savepoint's max parallelism \(200\)/],
+    [["skew", TENANTS], /--operator must name one of .*"states"/],
+    [["skew", fixture("heap-native")], /only a canonical savepoint tells its keys/],
+    [["skew", fixture("awkward"), "--operator", "odd"], /keys cannot be read: .*none of the usual ones fits/],
+    [["skew", FILES, "--key", "k"], /no columns for --key/],
+    [
+      ["where", "1", "--from", fixture("awkward"), "--operator", "few\x1b[2J"],
+      /too few keys to prove one\. So name the key's type/,
+    ],
+    [["where", "1", "--type", "int", "-p", "2", "--operator", "x"], /--operator goes with --from/],
+    [["migrate", FILES, "--out", bench.newPath()], /say what to change/],
+    [["migrate", FILES, "--out", bench.newPath(), "-m", "720", "--operator", "x"], /go with --plan/],
+    [["migrate", FILES, "-m", "720"], /required option '--out/],
+  ]),
+)("bad input exits with 2: %s", (_title, args, message) => {
+  expect(cli(args)).toMatchObject({ status: 2, stdout: "", stderr: expect.stringMatching(message) });
+});

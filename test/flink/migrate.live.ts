@@ -1,0 +1,152 @@
+// A job is stopped half way, and finished twice at another parallelism: from the untouched savepoint, and from a
+// migrated one. The two must put out the same.
+
+import { join } from "node:path";
+import { describe, expect, test } from "vitest";
+import { readSavepoint } from "../../src/savepoint/index.js";
+import { migrate } from "../../src/savepoint/migrate/migrate-savepoint.js";
+import { cli, cliJson, output, scratch, total } from "../helpers.js";
+import { flinkVersion } from "./jvm.js";
+import { useFlink } from "./live.js";
+import { IN_FILES, keyTypesOf, onTenants, QUERIES, ROCKSDB, SNAPPY, saving, TENANTS } from "./state-jobs.js";
+
+const flink = useFlink();
+const folder = scratch();
+const KEY_TYPES = keyTypesOf(flinkVersion());
+let folders = 0;
+const newFolder = () => join(folder.path, `migrated-${++folders}`);
+
+const KINDS = ["states", "sparse", "sessions", "sliding", "counted", "joined", "broadcast"];
+const everything = (more) => [...onTenants(KINDS, { clock: true, ...more }), ...onTenants(["global"])];
+
+const save = (job, after) =>
+  flink.run("StateJob", saving({ parallelism: 3, ...job }, folder.path, "canonical", after));
+const finish = (job, { path, timersDue }) =>
+  flink.run("StateJob", { ...job, parallelism: 5, restore: path, timersDue });
+
+/** Migrates with the command, and returns what `finish` needs. */
+function migrated(saved, ...flags) {
+  const path = newFolder();
+  return { ...saved, path, report: cliJson(["migrate", saved.path, "--out", path, ...flags]) };
+}
+
+const setting = (maxParallelism, config) => ({ ...config, "pipeline.max-parallelism": `${maxParallelism}` });
+const sourcesOf = (lines) => [...new Set(Object.keys(lines).map((line) => line.split(" ")[0]))].sort();
+
+describe("a new max parallelism keeps all state", () => {
+  test.each([
+    ["hashmap at 128", "RocksDB at 720", 128, {}, 720, ROCKSDB],
+    ["compressed RocksDB at 360", "hashmap at 120", 360, { ...ROCKSDB, ...SNAPPY, ...IN_FILES }, 120, {}],
+    ["compressed hashmap at 128", "hashmap at 32768", 128, SNAPPY, 32768, {}],
+    ["RocksDB at 129", "RocksDB at 5", 129, ROCKSDB, 5, ROCKSDB],
+  ])("from %s to %s", async (_, __, before, oldConfig, after, config) => {
+    const operators = [...everything(), ...onTenants(["namespaced"])];
+    const saved = await save({ operators, config: setting(before, oldConfig) });
+    const expected = await finish({ operators, config: setting(before, config) }, saved);
+    expect(sourcesOf(expected)).toEqual([...KINDS, "global", "namespaced"].sort());
+    expect(
+      await finish({ operators, config: setting(after, config) }, migrated(saved, "-m", `${after}`)),
+    ).toEqual(expected);
+  });
+
+  test("for every key type, sorted in many small runs, on both backends", async () => {
+    const operators = [...KEY_TYPES, ...onTenants(["states"])];
+    const saved = await save({ operators });
+    const path = newFolder();
+    await migrate(saved.path, path, { maxParallelism: 6 }, 400);
+    const expected = await finish({ operators }, saved);
+    expect(sourcesOf(expected)).toHaveLength(operators.length);
+    expect(await finish({ operators, config: setting(6) }, { path })).toEqual(expected);
+    expect(await finish({ operators, config: setting(6, ROCKSDB) }, { path })).toEqual(expected);
+  });
+
+  test.each([
+    ["hashmap", {}, 720, ROCKSDB],
+    ["compressed RocksDB", { ...ROCKSDB, ...SNAPPY }, 60, {}],
+  ])("for SQL's aggregates, joins, windows and Top-N, from %s", async (_, oldConfig, after, config) => {
+    const saved = await save({ queries: QUERIES, config: oldConfig });
+    const expected = await finish({ queries: QUERIES }, saved);
+    expect(sourcesOf(expected)).toEqual(Object.keys(QUERIES).sort());
+    expect(
+      await finish({ queries: QUERIES, config: setting(after, config) }, migrated(saved, "-m", `${after}`)),
+    ).toEqual(expected);
+  });
+});
+
+/** A plan from the command, as a file and as the Java that it emits. */
+function plan(weightOf, ...flags) {
+  const input = JSON.stringify(TENANTS.map((k, i) => ({ k, n: weightOf(i) })));
+  const args = ["plan", "-", "--key", "k", "--weight", "n", "--type", "String", "-p", "5", ...flags];
+  const json = cliJson(args, input);
+  const file = folder.write(`plan-${++folders}.json`, JSON.stringify(json));
+  return { json, file, salts: output(cli([...args, "--emit", "java"], input)) };
+}
+
+const naming = (kinds) => kinds.flatMap((kind) => ["--operator", kind]);
+
+describe("a salt plan keeps all state", () => {
+  test.each([
+    ["hashmap", {}, ROCKSDB],
+    ["compressed RocksDB", { ...ROCKSDB, ...SNAPPY }, {}],
+  ])("from %s, and so does a second plan", async (_, oldConfig, config) => {
+    const first = plan((i) => 1 + (i % 7) ** 2, "-m", "360");
+    const second = plan((i) => 1 + (i % 4) ** 3, "--previous", first.file);
+    expect(Math.min(first.json.moved.length, second.json.moved.length)).toBeGreaterThan(1);
+    const salted = ({ salts }, backend) => ({
+      operators: everything({ salts }),
+      config: setting(360, backend),
+    });
+
+    const saved = await save({ operators: everything(), config: oldConfig });
+    const once = migrated(saved, "--plan", first.file, ...naming(KINDS));
+    expect(await finish(salted(first, config), once)).toEqual(
+      await finish({ operators: everything() }, saved),
+    );
+
+    const later = await save(
+      { ...salted(first, oldConfig), parallelism: 4, restore: once.path, timersDue: once.timersDue },
+      100,
+    );
+    const twice = migrated(later, "--plan", second.file, "--previous", first.file, ...naming(KINDS));
+    expect(await finish(salted(second, config), twice)).toEqual(await finish(salted(first, config), later));
+  });
+
+  test("of a newly split key, in its first part", async () => {
+    const { json, file, salts } = plan((i) => (i === 0 ? 30 : 1), "--split-hot-keys");
+    const saved = await save({ operators: onTenants(["count"]) });
+    const split = migrated(saved, "--plan", file, "--operator", "count");
+    expect(split.report.operators[0].splitKeys).toEqual([TENANTS[0]]);
+
+    // Each line is "count n c". The key's numbers are the multiples of 4 and every 30th of the others, and n / 4 picks its part.
+    const lines = async (job, from) =>
+      Object.keys(await finish(job, from)).map((line) => line.split(" ").slice(1).map(Number));
+    const isHot = ([n]) => n % 4 === 0 || (n - Math.floor(n / 4)) % 30 === 0;
+    const whole = (await lines({ operators: onTenants(["count"]) }, saved)).filter(isHot);
+    const parts = (await lines({ operators: onTenants(["count"], { salts }) }, split)).filter(isHot);
+    const { length } = json.salts.find(({ key }) => key === TENANTS[0]).salts;
+    const finalCount = (part) =>
+      Math.max(0, ...parts.filter(([n]) => Math.floor(n / 4) % length === part).map(([, count]) => count));
+    expect(total(Array.from({ length }, (_, part) => finalCount(part)))).toBe(
+      Math.max(...whole.map(([, count]) => count)),
+    );
+    expect(finalCount(0)).toBeGreaterThan(75);
+  });
+});
+
+test("without the migration, Flink refuses the savepoint, or the output differs", async () => {
+  const operators = onTenants(["states"]);
+  const saved = await save({ operators });
+  await expect(finish({ operators, config: setting(720) }, saved)).rejects.toThrow(
+    /Max parallelism mismatch/,
+  );
+
+  // Salts that change with no migration are what loses state in silence.
+  const [first, second] = [plan((i) => 1 + (i % 7) ** 2), plan((i) => 1 + (i % 4) ** 3)];
+  const salted = ({ salts }) => ({ operators: onTenants(["states"], { salts }) });
+  await expect(finish(salted(first), saved)).rejects.toThrow(/key serializer.*must be compatible/);
+  const once = migrated(saved, "--plan", first.file, "--operator", "states");
+  expect((await readSavepoint(once.path)).operators.map(({ keyType }) => keyType)).toContain(
+    "Tuple2<String,Integer>",
+  );
+  expect(await finish(salted(second), once)).not.toEqual(await finish({ operators }, saved));
+});
