@@ -1,4 +1,4 @@
-import { checkAtLeast, checkParallelism, within } from "../core/guards.js";
+import { checkAtLeast, checkParallelism, within, wrongValue } from "../core/guards.js";
 import { checkKeyType, type KeyType } from "../keys/key-type.js";
 import { parseKeyType } from "../keys/parse-key-type.js";
 
@@ -16,6 +16,8 @@ export interface CommonFlags {
 /** The flags that say how to read a file. */
 export interface InputFlags {
   key?: string[];
+  /** With no `key`: lists of names, of which the first that the file has is the key. */
+  keyChoices?: string[][];
   weight?: string;
   header: boolean;
   format?: string;
@@ -48,4 +50,18 @@ export function readKeyType({ type, sql }: CommonFlags): KeyType | undefined {
   const name = sql === undefined ? type : `SQL(${sql})`;
   if (name === undefined) return undefined;
   return within(sql === undefined ? "--type" : "--sql", () => checkKeyType(parseKeyType(name)));
+}
+
+/** Reads "8-40", "8,12,16" or a mix of the two, into rising order. */
+export function readParallelisms(text: string): number[] {
+  const parallelisms = new Set<number>();
+  for (const item of text.split(",")) {
+    const [, first, last = first] = /^\s*(\d+)(?:-(\d+))?\s*$/.exec(item) ?? [];
+    if (first === undefined || Number(first) > Number(last)) {
+      throw wrongValue("--parallelisms", "a rising range or a list, such as 8-40 or 8,12,16", text);
+    }
+    const end = readCount("each of --parallelisms", last!);
+    for (let each = readCount("each of --parallelisms", first); each <= end; each++) parallelisms.add(each);
+  }
+  return [...parallelisms].sort((a, b) => a - b);
 }

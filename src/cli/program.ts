@@ -6,11 +6,13 @@ import { migrate } from "./commands/migrate.js";
 import { plan } from "./commands/plan.js";
 import { savepoint } from "./commands/savepoint.js";
 import { skew } from "./commands/skew.js";
+import { sweep } from "./commands/sweep.js";
 import { where } from "./commands/where.js";
 import { FORMATS } from "./input/formats/table.js";
 import { takeNegativeKeys } from "./negative-keys.js";
 
 const PARALLELISM = "-p, --parallelism <N>";
+const PARALLELISMS = "--parallelisms <list>";
 const MAX_PARALLELISM = "-m, --max-parallelism <M>";
 
 const collect = (value: string, earlier: string[] = []) => [...earlier, value];
@@ -87,6 +89,7 @@ export function createProgram(): Command {
   );
   withParallelism(withInput(skewCommand))
     .option("--previous <file>", "the plan that salted a savepoint, to count its keys unsalted")
+    .option("--plan <file>", "judge the keys under this salt plan, from plan --json")
     .option("--fail-above <X>", "exit with 1 if the imbalance is above X")
     .action(skew);
 
@@ -96,12 +99,28 @@ export function createProgram(): Command {
     "plan orders.csv --key tenant --type String -p 12 --emit java",
   );
   withParallelism(withInput(planCommand))
+    .option(PARALLELISMS, "hold at all of these too, as under an autoscaler: 8-40 or 8,12,16")
+    .option("--prune", "drop keys of --previous that have no weight, and join those that have cooled")
     .option("--split-hot-keys", "let a key have several salts; needs a second stage")
     .option("--previous <file>", "the plan that the job runs now, from plan --json")
-    .option("--max-imbalance <X>", "busiest load over mean load to aim for (default: 1.02)")
+    .option(
+      "--max-imbalance <X>",
+      "busiest load over mean load to aim for (default: 1.02, or 1.05 with --parallelisms)",
+    )
     .addOption(emitOption(["java", "sql", "jsonl"]))
     .option("--split-by <column>", "for --emit sql: a stable column that picks a split key's salt")
+    .option("--all-salts", "for --emit sql: the ARRAY of a key's salts, for the other side of a join")
     .action(plan);
+
+  withInput(
+    add(
+      "sweep [file...]",
+      "compare parallelisms, and recommend a max parallelism",
+      "sweep --parallelisms 8-40",
+    ),
+  )
+    .requiredOption(PARALLELISMS, "those to compare: 8-40 or 8,12,16")
+    .action(sweep);
 
   add(
     "savepoint <dir>",

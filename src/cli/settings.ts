@@ -3,7 +3,7 @@ import type { KeyType } from "../keys/key-type.js";
 import type { PlanData } from "../salts/salt-plan.js";
 import { unsalting } from "../salts/salting.js";
 import { isSnapshot } from "../savepoint/open-operator.js";
-import { type CommonFlags, readCount, readKeyType, readMaxParallelism } from "./flags.js";
+import { type CommonFlags, type InputFlags, readCount, readKeyType, readMaxParallelism } from "./flags.js";
 import { fromSavepoint } from "./origin/from-savepoint.js";
 import { openOrigin } from "./origin/open-origin.js";
 import type { Origin } from "./origin/origin.js";
@@ -30,11 +30,7 @@ export class Settings {
     const { from, operator } = flags;
     if (from !== undefined)
       return new Settings(flags, await openOrigin(from, operator), savepoint !== undefined);
-    if (savepoint !== undefined) {
-      const origin = fromSavepoint(savepoint, operator);
-      if (origin.type) return new Settings(flags, origin, true);
-      throw new Error(`${printable(savepoint, 200)}: its keys cannot be read: ${origin.whyNoType}`);
-    }
+    if (savepoint !== undefined) return new Settings(flags, fromSavepoint(savepoint, operator), true);
     if (operator !== undefined)
       throw new TypeError("--operator goes with --from, or with a savepoint as the input");
     return new Settings(flags, undefined, false);
@@ -53,6 +49,8 @@ export class Settings {
     const type = given ?? known ?? plan?.type;
     if (type) return type;
     if (fallback !== undefined && !origin) return fallback;
+    if (this.readsState && flags.from === undefined)
+      throw new Error(`the savepoint's keys cannot be read: ${origin!.whyNoType}`);
     const why = origin ? `${origin.label} does not tell the key type: ${origin.whyNoType}. So ` : "";
     throw new TypeError(
       `${why}name the key's type, since each hashes differently: --type String, Long, Integer, ... for a DataStream job, or --sql STRING, BIGINT, ... for a SQL job`,
@@ -80,6 +78,12 @@ export class Settings {
     const given = readMaxParallelism(this.flags);
     this.compare("--max-parallelism", given, this.origin?.maxParallelism);
     return given ?? this.origin?.maxParallelism;
+  }
+
+  /** The flags to read files by. Where --key is missing, the origin's names for the key's columns stand in. */
+  inputFlags(flags: InputFlags): InputFlags {
+    const names = this.origin?.keyNames;
+    return flags.key || !flags.header || this.readsState || !names ? flags : { ...flags, keyChoices: names };
   }
 
   private compare<T>(flag: string, given: T | undefined, known: T | undefined): void {

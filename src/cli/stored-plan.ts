@@ -6,9 +6,14 @@ import { Source } from "./input/format.js";
 
 const MAX_MEGABYTES = 256;
 
-/** Loads the plan that a flag names, if it was given. */
-export async function readStoredPlan(flag: string, file: string | undefined): Promise<PlanData | undefined> {
+/** Loads the plan that a flag names, if it was given. `inputs` are the command's other files. */
+export async function readStoredPlan(
+  flag: string,
+  file: string | undefined,
+  inputs: readonly string[] = [],
+): Promise<PlanData | undefined> {
   if (file === undefined) return undefined;
+  if (file === "-" && inputs.includes("-")) throw new TypeError(`the file and ${flag} cannot both be stdin`);
   // Read as any other input, since PowerShell's > writes UTF-16.
   const source = new Source(file);
   try {

@@ -84,7 +84,7 @@ export function checkParallelism(name: string, value: unknown): number {
 /** Checks that both are valid, and that every subtask gets a key group. */
 export function checkFits(parallelism: number, maxParallelism: number, name = "parallelism"): void {
   if (checkParallelism(name, parallelism) > checkParallelism("maxParallelism", maxParallelism)) {
-    const advice = "Lower it, or raise maxParallelism in a new job";
+    const advice = "Lower it, or raise maxParallelism. A job with state then needs its savepoint migrated";
     throw wrongValue(name, `at most maxParallelism (${maxParallelism})`, parallelism, advice);
   }
 }

@@ -10,6 +10,7 @@ import {
   wrongNumber,
   wrongValue,
 } from "../core/guards.js";
+import { checkParallelisms } from "../core/parallelisms.js";
 import { checkKeyType, identityOfJson, type JsonKey, type KeyType } from "../keys/key-type.js";
 import { parseKeyType } from "../keys/parse-key-type.js";
 import { fromJson } from "../keys/values/json.js";
@@ -69,7 +70,15 @@ function readFields(json: SaltPlanJson): PlanData {
     loads: Array.from(loads, (load, i) => checkAtLeast(`loads[${i}]`, load, 0)),
     imbalance: checkAtLeast("imbalance", json.imbalance, 1),
     bestPossibleImbalance: checkAtLeast("bestPossibleImbalance", json.bestPossibleImbalance, 1),
+    ...readRescaling(json),
   };
+}
+
+function readRescaling(json: SaltPlanJson): Pick<PlanData, "parallelisms" | "worstImbalance"> {
+  if (json.parallelisms === undefined && json.worstImbalance === undefined) return {};
+  const parallelisms = checkParallelisms("parallelisms", json.parallelisms);
+  checkFits(parallelisms.at(-1)!, json.maxParallelism, "each of parallelisms");
+  return { parallelisms, worstImbalance: checkAtLeast("worstImbalance", json.worstImbalance, 1) };
 }
 
 /** Checks a key, and gives it in the one spelling that we write. */

@@ -1,38 +1,43 @@
-import { sum } from "../core/loads.js";
-import { NOWHERE } from "./packing/problem.js";
+import type { Layout } from "./layout.js";
 
-/** A key as the planner sees it. */
-export interface PlannedKey {
-  weight: number;
-  /** The subtask of each of its present salts. */
-  homes: readonly number[];
-}
-
-/** Keys cut into equal parts, heaviest part first. A key's parts stand together, in the order of its salts. */
+/** The parts of a layout as items to place, heaviest first. A key's parts weigh the same, and stand together. */
 export interface Parts {
   weights: Float64Array;
   homes: Int32Array;
-  /** The index of each part's key. */
-  owners: Int32Array;
+  /** Where each item is in the layout's `cells`. */
+  positions: Int32Array;
 }
 
-/** Cuts key i into `counts[i]` parts. A count of 0 leaves the key out. */
-export function cutIntoParts(keys: readonly PlannedKey[], counts: readonly number[]): Parts {
-  const shares = counts.map((count, i) => keys[i]!.weight / count);
-  const order = [...counts.keys()].filter((i) => counts[i]! > 0).sort((a, b) => shares[b]! - shares[a]!);
-  const size = sum(counts);
+export function partsOf(keyWeights: Float64Array, layout: Layout): Parts {
+  const shareOf = (key: number) => keyWeights[key]! / layout.partsOf(key);
+  const keys: number[] = [];
+  for (let key = 0; key < layout.keys; key++) if (layout.partsOf(key) > 0) keys.push(key);
+  keys.sort((a, b) => shareOf(b) - shareOf(a));
+
+  const size = layout.cells.length;
   const parts = {
     weights: new Float64Array(size),
     homes: new Int32Array(size),
-    owners: new Int32Array(size),
+    positions: new Int32Array(size),
   };
-  let next = 0;
-  for (const owner of order) {
-    for (let part = 0; part < counts[owner]!; part++, next++) {
-      parts.weights[next] = shares[owner]!;
-      parts.homes[next] = keys[owner]!.homes[part] ?? NOWHERE;
-      parts.owners[next] = owner;
+  let item = 0;
+  for (const key of keys) {
+    for (let position = layout.starts[key]!; position < layout.starts[key + 1]!; position++, item++) {
+      parts.weights[item] = shareOf(key);
+      parts.homes[item] = layout.cells[position]!;
+      parts.positions[item] = position;
     }
   }
   return parts;
+}
+
+/** Puts the cell that each item was given into the layout that the items came from. */
+export function placeInto(layout: Layout, { positions }: Parts, cellOf: Int32Array): Layout {
+  for (let item = 0; item < positions.length; item++) layout.cells[positions[item]!] = cellOf[item]!;
+  return layout;
+}
+
+/** The weight of the heaviest key or part, which some subtask must carry unless keys are split further. */
+export function heaviestPart(weights: Float64Array, layout: Layout): number {
+  return weights.reduce((most, weight, key) => Math.max(most, weight / layout.partsOf(key)), 0);
 }

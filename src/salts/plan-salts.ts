@@ -1,72 +1,27 @@
-import { createRouter } from "../core/arithmetic.js";
-import { checkAtLeast, checkBoolean, checkIterable, located, wrongKind, wrongValue } from "../core/guards.js";
-import { resolveMaxParallelism } from "../core/key-groups.js";
-import { imbalanceOf } from "../core/loads.js";
-import { checkOptions } from "../core/options.js";
-import { printable } from "../core/show.js";
-import type { OperatorSize } from "../keys/assigner.js";
-import { PLACEMENT_OPTIONS } from "../keys/assigner.js";
-import { checkKeyType, type FlinkKeyType, type JsonKey, type KeyType } from "../keys/key-type.js";
-import { readPlan } from "./load-salt-plan.js";
-import { bestPossibleImbalance, type Goal, loadsOf, placeParts } from "./place-parts.js";
-import { createSaltPlan, isUnsalted, type SaltPlan, type SaltTable, UNSALTED } from "./salt-plan.js";
-import { checkStorable, createSaltedRouter, findSalts } from "./salting.js";
+import { checkIterable, located, wrongKind } from "../core/guards.js";
+import { imbalanceOf, overMean, sum } from "../core/loads.js";
+import type { JsonKey } from "../keys/key-type.js";
+import { arrange, arrangeAndJoin } from "./arrange.js";
+import { Cells } from "./cells.js";
+import { Layout } from "./layout.js";
+import { heaviestPart } from "./parts.js";
+import { checkPlanOptions, type PlanSettings, type SaltPlanOptions } from "./plan-options.js";
+import {
+  createSaltPlan,
+  isUnsalted,
+  type PlanData,
+  type SaltPlan,
+  type SaltTable,
+  UNSALTED,
+} from "./salt-plan.js";
+import { findSalts, saltedHashCodes } from "./salting.js";
+import { keyGroupFloor } from "./steering/floor.js";
 import { compareIdentities, WeightTable } from "./weight-table.js";
-
-/** What a salt plan is for, and how even it must be. */
-export interface SaltPlanOptions<K> extends OperatorSize {
-  /** The type of the key before salting. It cannot be, or hold, a type from `defineKeyType`. */
-  keyType: FlinkKeyType<K>;
-  /** The busiest load to aim for, over the mean load. Defaults to 1.02. */
-  maxImbalance?: number | undefined;
-  /** Lets a key have several salts. The job then needs a second stage to merge its parts. Defaults to false. */
-  splitHotKeys?: boolean | undefined;
-  /** The plan that the job runs now, to change as little as possible. It sets the default `maxParallelism`. */
-  previous?: Pick<SaltPlan, "toJSON"> | undefined;
-}
-
-/** The options of a plan, checked. */
-export interface PlanSettings extends Goal {
-  type: KeyType;
-  maxParallelism: number;
-  previous: SaltTable;
-}
-
-export function checkPlanOptions<K>(options: SaltPlanOptions<K>): PlanSettings {
-  checkOptions("options", options, [...PLACEMENT_OPTIONS, "maxImbalance", "splitHotKeys", "previous"]);
-  const { parallelism, maxImbalance = 1.02, splitHotKeys = false } = options;
-  const type = checkStorable(checkKeyType(options.keyType));
-  checkAtLeast("maxImbalance", maxImbalance, 1);
-  checkBoolean("splitHotKeys", splitHotKeys);
-  const previous = options.previous === undefined ? undefined : readPlan("previous", options.previous);
-  const { maxParallelism: wanted = previous?.maxParallelism } = options;
-  const maxParallelism = resolveMaxParallelism(parallelism, wanted);
-  if (previous && previous.type.name !== type.name) {
-    const reason = "Another key type hashes differently, and cannot read the job's state";
-    throw wrongValue("keyType", `that of previous (${printable(previous.type.name, 60)})`, type.name, reason);
-  }
-  if (previous && previous.maxParallelism !== maxParallelism) {
-    const reason = "A restored job keeps its savepoint's max parallelism";
-    throw wrongValue(
-      "maxParallelism",
-      `that of previous (${previous.maxParallelism})`,
-      maxParallelism,
-      reason,
-    );
-  }
-  return {
-    type,
-    parallelism,
-    maxParallelism,
-    maxImbalance,
-    splitHotKeys,
-    previous: previous?.table ?? new Map(),
-  };
-}
 
 /**
  * Chooses salts that even out the load while each key keeps state of its own. The job keys by
- * `Tuple2.of(key, salt)`, or in SQL by a last INT column. Few keys change, since each leaves its state behind.
+ * `Tuple2.of(key, salt)`, in Scala too, or in SQL by a last INT column. Few keys change, since each one's state
+ * must follow it, by `migrateSavepoint`.
  * @param weights each key with its load, such as a Map of record counts; repeated keys add up
  * @param options the operator's size and key type, and how even the plan must be
  * @throws TypeError or RangeError for a bad key, weight or option, or a `previous` for another job
@@ -90,41 +45,61 @@ export function planSalts<K>(
     }
     index++;
   }
-  return planTable(table, settings);
+  return createSaltPlan(planTable(table, settings));
 }
 
-export function planTable<K>(weights: WeightTable, settings: PlanSettings): SaltPlan<K> {
-  const { type, parallelism, maxParallelism, previous } = settings;
-  const routerOf = createSaltedRouter(type, createRouter(parallelism, maxParallelism));
-  const keys = weights
-    .heaviestFirst()
-    .filter(({ weight }) => weight > 0)
-    .map(({ identity, key, weight }) => {
-      const salts = previous.get(identity)?.salts ?? UNSALTED;
-      return { identity, key, weight, salts, homes: salts.map(routerOf(key)) };
-    });
-  const targets = placeParts(keys, settings);
+/** Near the smallest doubles, a mean or a part would round to 0. A power of two lifts weights from there exactly. */
+const TINY_TOTAL = 1e-100;
+const LIFT = 2 ** 600;
 
-  const table = new Map(previous);
+export function planTable(table: WeightTable, settings: PlanSettings): PlanData {
+  const { type, parallelism, parallelisms, maxParallelism, previous, prune } = settings;
+  const cells = new Cells(parallelisms ?? [parallelism], maxParallelism);
+  const { identities, keys, weights } = table.heaviestFirst();
+  const scale = sum(weights) < TINY_TOTAL ? LIFT : 1;
+  for (let key = 0; key < weights.length; key++) weights[key]! *= scale;
+
+  const presentSalts = (key: number) => previous.get(identities[key]!)?.salts ?? UNSALTED;
+  const cellsBySalt = (key: number) => {
+    const hashCodeWith = saltedHashCodes(type, keys[key]);
+    return (salt: number) => cells.ofHash(hashCodeWith(salt));
+  };
+  const homes = new Layout(keys.length, (key) => presentSalts(key).length);
+  for (let key = 0; key < keys.length; key++)
+    homes.cells.set(presentSalts(key).map(cellsBySalt(key)), homes.starts[key]);
+  const layout = (prune ? arrangeAndJoin : arrange)(weights, homes, { ...settings, cells });
+
+  const salts: SaltTable = new Map(previous);
   const moved: JsonKey[] = [];
-  for (const [i, { identity, key, salts: present, homes }] of keys.entries()) {
-    if (targets[i] === homes) continue;
-    const salts = findSalts(routerOf(key), present, targets[i]!);
-    const json = type.toJson(key);
-    moved.push(json);
-    if (isUnsalted(salts)) table.delete(identity);
-    else table.set(identity, { key: json, salts });
+  for (let key = 0; key < keys.length; key++) {
+    if (!layout.differs(homes, key)) continue;
+    const entry = {
+      key: type.toJson(keys[key]),
+      salts: findSalts(cellsBySalt(key), presentSalts(key), layout.cellsOf(key)),
+    };
+    moved.push(entry.key);
+    if (isUnsalted(entry.salts)) salts.delete(identities[key]!);
+    else salts.set(identities[key]!, entry);
+  }
+  for (const [identity, { key }] of prune ? previous : []) {
+    if (table.has(identity)) continue;
+    moved.push(key);
+    salts.delete(identity);
   }
 
-  const loads = loadsOf(keys, targets, parallelism);
-  return createSaltPlan({
+  const loads = cells.subtaskLoads(cells.loadsOf(weights, layout), parallelism);
+  const keyFloor = settings.splitHotKeys
+    ? 1
+    : overMean(heaviestPart(weights, layout), sum(loads), cells.parallelisms.at(-1)!);
+  return {
     type,
     parallelism,
     maxParallelism,
-    table: new Map([...table].sort(([a], [b]) => compareIdentities(a, b))),
+    table: new Map([...salts].sort(([a], [b]) => compareIdentities(a, b))),
     moved,
-    loads,
+    loads: loads.map((load) => load / scale),
     imbalance: imbalanceOf(loads),
-    bestPossibleImbalance: bestPossibleImbalance(keys, loads, settings),
-  });
+    bestPossibleImbalance: keys.length === 0 ? 1 : Math.max(keyFloor, keyGroupFloor(cells)),
+    ...(parallelisms && { parallelisms, worstImbalance: cells.worstImbalance(weights, layout) }),
+  };
 }

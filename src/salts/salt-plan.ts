@@ -15,6 +15,9 @@ export interface SaltPlanJson {
   loads: number[];
   imbalance: number;
   bestPossibleImbalance: number;
+  /** Both are there only for a plan that was made for several parallelisms. */
+  parallelisms?: number[];
+  worstImbalance?: number;
 }
 
 /** An integer salt for each key, chosen so that the salted keys load the subtasks evenly. */
@@ -26,13 +29,17 @@ export interface SaltPlan<K = unknown> {
    * pick one by a stable field of the record, never in turn or at random.
    */
   readonly saltsOf: (key: K) => number[];
-  /** The keys whose salts differ from `previous`, or else from [0]. Each leaves its state behind. A new array each time. */
+  /** The keys whose salts differ from `previous`, or else from [0]. Their state must be migrated. A new array each time. */
   readonly moved: K[];
   /** The load of each subtask under this plan. A new array each time. */
   readonly loads: number[];
   /** The busiest load over the mean load. Above `maxImbalance` if that was out of reach. */
   readonly imbalance: number;
-  /** The floor that the heaviest key sets, at least 1; 1 when splitting. */
+  /** All that the plan holds at, in rising order, with `parallelism` among them. A new array each time. */
+  readonly parallelisms: number[];
+  /** The highest imbalance at any of them. */
+  readonly worstImbalance: number;
+  /** A floor under that. The heaviest key sets one unless keys are split, and too few key groups another. */
   readonly bestPossibleImbalance: number;
   /** What `JSON.stringify` writes, and `loadSaltPlan` reads. */
   readonly toJSON: () => SaltPlanJson;
@@ -55,10 +62,12 @@ export function isUnsalted(salts: readonly number[]): boolean {
 
 export function createSaltPlan<K>(data: PlanData): SaltPlan<K> {
   const { type, table, parallelism, maxParallelism, moved, loads, imbalance, bestPossibleImbalance } = data;
-  return Object.freeze({
+  const { parallelisms, worstImbalance = imbalance } = data;
+  const plan: Omit<SaltPlan<K>, "parallelisms"> = {
     parallelism,
     maxParallelism,
     imbalance,
+    worstImbalance,
     bestPossibleImbalance,
     get loads() {
       return [...loads];
@@ -79,6 +88,10 @@ export function createSaltPlan<K>(data: PlanData): SaltPlan<K> {
       loads: [...loads],
       imbalance,
       bestPossibleImbalance,
+      ...(parallelisms && { parallelisms: [...parallelisms], worstImbalance }),
     }),
-  });
+  };
+  // Not enumerable: programs spread a plan into the options of the next one, where this would ask for something.
+  Object.defineProperty(plan, "parallelisms", { get: () => [...(parallelisms ?? [parallelism])] });
+  return Object.freeze(plan) as SaltPlan<K>;
 }

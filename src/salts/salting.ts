@@ -2,9 +2,6 @@ import { wrongValue } from "../core/guards.js";
 import { combine } from "../keys/java/hash.js";
 import type { KeyType, ValueType } from "../keys/key-type.js";
 
-/** Given a key, returns the function from a salt to the subtask of the salted key. */
-export type SaltedRouter = (key: unknown) => (salt: number) => number;
-
 const holdsCustom = (type: ValueType): boolean => type.form === "custom" || !!type.fields?.some(holdsCustom);
 
 export function checkStorable(type: KeyType): KeyType {
@@ -35,27 +32,20 @@ export function unsalting(salted: KeyType, type: KeyType): ((key: unknown) => un
   return hasColumns ? (key) => (key as unknown[]).slice(0, -1) : undefined;
 }
 
-export function createSaltedRouter(type: KeyType, route: (hashCode: number) => number): SaltedRouter {
-  return (key) => {
-    const hashCodeWith = saltedHashCodes(type, key);
-    return (salt) => route(hashCodeWith(salt));
-  };
-}
-
 /**
  * Salts that send a key's parts to `targets`. A part that stays where it is keeps its salt and its place in
  * the list, and so its records and its state. The others take the smallest salts that will do.
  */
 export function findSalts(
-  subtaskOf: (salt: number) => number,
+  cellOf: (salt: number) => number,
   present: readonly number[],
-  targets: readonly number[],
+  targets: Int32Array,
 ): number[] {
   const salts = new Array<number>(targets.length);
   const waiting = new Map<number, number[]>();
   for (const [part, target] of targets.entries()) {
     const salt = present[part];
-    if (salt !== undefined && subtaskOf(salt) === target) {
+    if (salt !== undefined && cellOf(salt) === target) {
       salts[part] = salt;
     } else {
       const parts = waiting.get(target) ?? [];
@@ -65,11 +55,11 @@ export function findSalts(
   }
   const kept = new Set(salts);
   for (let salt = 0; waiting.size > 0; salt++) {
-    const subtask = subtaskOf(salt);
-    const parts = waiting.get(subtask);
+    const cell = cellOf(salt);
+    const parts = waiting.get(cell);
     if (!parts || kept.has(salt)) continue;
     salts[parts.shift()!] = salt;
-    if (parts.length === 0) waiting.delete(subtask);
+    if (parts.length === 0) waiting.delete(cell);
   }
   return salts;
 }

@@ -1,7 +1,11 @@
 import { peak, sum } from "../core/loads.js";
+import { Layout } from "./layout.js";
 import { canPack } from "./packing/pack.js";
 import { ITEMS_PER_BIN, type Problem } from "./packing/problem.js";
-import { cutIntoParts, type PlannedKey } from "./parts.js";
+import { Tournament } from "./packing/tournament.js";
+import { partsOf } from "./parts.js";
+
+type Target = Omit<Problem, "weights" | "homes">;
 
 /**
  * Each try makes the largest part at least 4% smaller. Adding one part at a time would take thousands of tries
@@ -10,35 +14,76 @@ import { cutIntoParts, type PlannedKey } from "./parts.js";
 const SHRINK = 0.96;
 
 /**
- * How many parts each key needs for the loads to fit under the cap: first as few split keys as will do,
- * then parts as large as will do. Keys come heaviest first, and a key that is already split keeps its parts.
+ * How many parts each of the heaviest keys needs for the loads to fit under the cap. It splits as few keys as will
+ * do, and then into parts as large as will fit around the other keys, so that those need not move to make room.
+ * A key that is already split keeps its parts.
  */
-export function countParts(
-  allKeys: readonly PlannedKey[],
-  target: Omit<Problem, "weights" | "homes">,
-): number[] {
+export function countParts(allWeights: Float64Array, homes: Layout, target: Target): number[] {
   const limit = ITEMS_PER_BIN * target.bins;
-  const keys = allKeys.slice(0, limit).filter((key) => key.weight > target.slack);
-  const present = keys.map((key) => key.homes.length);
-  const fits = (counts: number[]) => canPack({ ...target, ...cutIntoParts(keys, counts) });
-  const withLightKeys = (counts: number[]) => allKeys.map((key, i) => counts[i] ?? key.homes.length);
-  if (fits(present)) return withLightKeys(present);
+  const weights = allWeights.slice(0, limit).filter((weight) => weight > target.slack);
+  const present = Array.from(weights, (_, key) => homes.partsOf(key));
+  const fits = (counts: readonly number[]) => {
+    const layout = new Layout(weights.length, (key) => counts[key]!);
+    for (const [key, count] of counts.entries())
+      layout.cellsOf(key).set(homes.cellsOf(key).subarray(0, count));
+    return canPack({ ...target, ...partsOf(weights, layout) });
+  };
+  if (fits(present)) return present;
 
   // Small enough parts fill any gap, so it is enough to split keys until the remaining ones fit.
-  const splitKeys = leastThat(keys.length, (count) =>
-    fits(present.map((parts, i) => (i < count ? 0 : parts))),
+  const splitKeys = leastThat(weights.length, (count) =>
+    fits(present.map((parts, key) => (key < count ? 0 : parts))),
   );
   const cut = (size: number) =>
-    present.map((parts, i) => (i < splitKeys ? Math.max(parts, Math.ceil(keys[i]!.weight / size)) : parts));
+    present.map((parts, key) => (key < splitKeys ? Math.max(parts, Math.ceil(weights[key]! / size)) : parts));
+  const shares = (counts: readonly number[]) =>
+    weights.slice(0, splitKeys).map((weight, key) => weight / counts[key]!);
+  /** Cuts finer until a test passes. If the limit on parts comes first, it gives the finest cut within it. */
+  const refine = (coarse: number[], passes: (counts: number[]) => boolean) => {
+    let counts = coarse;
+    while (!passes(counts)) {
+      const finer = cut(SHRINK * peak(shares(counts)));
+      if (sum(finer) - sum(present) > limit) break;
+      counts = finer;
+    }
+    return counts;
+  };
 
-  let counts = cut(target.cap);
-  while (!fits(counts)) {
-    const largestPart = peak(keys.slice(0, splitKeys).map((key, i) => key.weight / counts[i]!));
-    const finer = cut(SHRINK * largestPart);
-    if (sum(finer) - sum(present) > limit) break;
-    counts = finer;
+  const coarse = refine(cut(target.cap), fits);
+  const gaps = gapsAround(allWeights, homes, splitKeys, target);
+  const fine = refine(coarse, (counts) => fitsGaps(shares(counts), counts, gaps) && fits(counts));
+  return fits(fine) ? fine : coarse;
+}
+
+/** The room that each subtask has under the cap, with all but the heaviest keys at home. */
+function gapsAround(
+  weights: Float64Array,
+  homes: Layout,
+  heaviest: number,
+  { bins, cap }: Target,
+): Float64Array {
+  const gaps = new Float64Array(bins).fill(cap);
+  for (let key = heaviest; key < weights.length; key++) {
+    const share = weights[key]! / homes.partsOf(key);
+    for (let part = homes.starts[key]!; part < homes.starts[key + 1]!; part++)
+      gaps[homes.cells[part]!]! -= share;
   }
-  return withLightKeys(counts);
+  return gaps;
+}
+
+/** Whether the parts fit if each, heaviest first, takes the widest gap. Key i has `counts[i]` parts of `shares[i]`. */
+function fitsGaps(shares: Float64Array, counts: readonly number[], gaps: Float64Array): boolean {
+  const left = gaps.slice();
+  const widest = new Tournament(left, "largest");
+  for (const key of [...shares.keys()].sort((a, b) => shares[b]! - shares[a]!)) {
+    for (let part = 0; part < counts[key]!; part++) {
+      const bin = widest.winner;
+      if (left[bin]! < shares[key]!) return false;
+      left[bin]! -= shares[key]!;
+      widest.changed(bin);
+    }
+  }
+  return true;
 }
 
 /** The least n from 1 to `max` that passes a test, given that `max` does. The answer is usually small. */

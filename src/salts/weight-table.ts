@@ -1,12 +1,13 @@
-import { isInt32 } from "../core/guards.js";
-import { checkWeight, sum } from "../core/loads.js";
+import { checkWeight } from "../core/loads.js";
 import { type Identity, identityOf, type KeyType } from "../keys/key-type.js";
 import { copyKey } from "../keys/values/copy-key.js";
+import { addExactly, roundingError, roundSum } from "./exact-sum.js";
 
-export interface WeightedKey {
-  identity: Identity;
-  key: unknown;
-  weight: number;
+/** The keys that weigh anything, heaviest first. */
+export interface WeightedKeys {
+  identities: Identity[];
+  keys: unknown[];
+  weights: Float64Array;
 }
 
 /** Orders the keys of one type, the same way on every machine. */
@@ -15,16 +16,14 @@ export function compareIdentities(a: Identity, b: Identity): number {
   return a < b ? -1 : a > b ? 1 : 0;
 }
 
-/** Adds up the weight of each key, with a result that does not depend on the order they come in. */
+/** Adds up the weight of each key. The result does not depend on their order, and memory does not on their number. */
 export class WeightTable {
   private readonly type: KeyType;
   private readonly indexOf = new Map<Identity, number>();
-  private readonly identities: Identity[] = [];
   private readonly keys: unknown[] = [];
-  // Counts add up exactly in any order. Other weights round, so they wait to be added in sorted order.
-  private readonly counts: number[] = [];
-  private readonly fractions: number[] = [];
-  private readonly moreFractions = new Map<number, number[]>();
+  private readonly sums: number[] = [];
+  /** By index, the sums that one double cannot hold exactly. Counts never need one. */
+  private readonly exactSums = new Map<number, number[]>();
   private total = 0;
 
   constructor(type: KeyType) {
@@ -38,30 +37,45 @@ export class WeightTable {
   add(key: unknown, weight: unknown): void {
     const identity = identityOf(this.type, key);
     const checked = checkWeight(weight, this.total);
+    if (checked === 0) return;
     this.total += checked;
     const index = this.indexOf.get(identity) ?? this.insert(identity, key);
-    if (isInt32(checked)) this.counts[index]! += checked;
-    else if (this.fractions[index] === 0) this.fractions[index] = checked;
-    else if (!this.moreFractions.get(index)?.push(checked)) this.moreFractions.set(index, [checked]);
+    const exact = this.exactSums.get(index);
+    if (exact) {
+      addExactly(exact, checked);
+      return;
+    }
+    const before = this.sums[index]!;
+    const sum = before + checked;
+    const error = roundingError(before, checked, sum);
+    this.sums[index] = sum;
+    if (error !== 0) this.exactSums.set(index, [error, sum]);
   }
 
-  heaviestFirst(): WeightedKey[] {
-    const { identities, keys, counts, fractions } = this;
-    const weights = new Float64Array(counts).map((count, i) => {
-      const more = this.moreFractions.get(i);
-      return count + (more ? sum(new Float64Array([fractions[i]!, ...more]).sort()) : fractions[i]!);
-    });
-    return [...keys.keys()]
-      .sort((a, b) => weights[b]! - weights[a]! || compareIdentities(identities[a]!, identities[b]!))
-      .map((i) => ({ identity: identities[i]!, key: keys[i], weight: weights[i]! }));
+  has(identity: Identity): boolean {
+    return this.indexOf.has(identity);
+  }
+
+  heaviestFirst(): WeightedKeys {
+    const weights = new Float64Array(this.sums);
+    for (const [index, partials] of this.exactSums) weights[index] = roundSum(partials);
+    const identities = [...this.indexOf.keys()];
+    const order = [...identities.keys()].sort(
+      (a, b) => weights[b]! - weights[a]! || compareIdentities(identities[a]!, identities[b]!),
+    );
+    return {
+      identities: order.map((index) => identities[index]!),
+      keys: order.map((index) => this.keys[index]),
+      weights: weights.map((_, rank) => weights[order[rank]!]!),
+    };
   }
 
   private insert(identity: Identity, key: unknown): number {
-    const index = this.keys.push(copyKey(key)) - 1;
-    this.identities.push(identity === key ? (this.keys[index] as Identity) : copyKey(identity));
-    this.indexOf.set(this.identities[index]!, index);
-    this.counts.push(0);
-    this.fractions.push(0);
+    const index = this.keys.length;
+    const copy = copyKey(key);
+    this.keys.push(copy);
+    this.sums.push(0);
+    this.indexOf.set(identity === key ? (copy as Identity) : copyKey(identity), index);
     return index;
   }
 }

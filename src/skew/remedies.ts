@@ -2,6 +2,7 @@
 
 import { MAX_KEY_GROUPS } from "../core/guards.js";
 import { imbalanceOf, peak, subtaskLoads, sum } from "../core/loads.js";
+import { PLANNED_IMBALANCE, unevenness } from "../core/parallelisms.js";
 import { firstParallelismWithin } from "./parallelism-search.js";
 import type { Findings } from "./report.js";
 import { pointAt, type SweepPoint } from "./sweep.js";
@@ -18,13 +19,6 @@ export interface Remedy extends SweepPoint {
 const ABOUT_THE_SAME = 1.05;
 /** A tenth is the least that is worth a restart: as a cut in the busiest load, or as what key groups add to it. */
 const A_TENTH = 0.1;
-/** What `planSalts` aims for unless it is told otherwise. */
-export const PLANNED_IMBALANCE = 1.02;
-
-/** The imbalance of evenly spread keys: the most key groups that a subtask owns, over its fair share. */
-export function unevenness(parallelism: number, maxParallelism: number): number {
-  return (Math.ceil(maxParallelism / parallelism) * parallelism) / maxParallelism;
-}
 
 /** The least multiple of the parallelism that is not below the max parallelism, or else the largest that fits. */
 export function evenMaxParallelism(parallelism: number, maxParallelism: number): number {

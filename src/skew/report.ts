@@ -3,7 +3,7 @@
  * - `balanced`: the imbalance is at most 1.1.
  * - `hot-key`: one key outweighs the others. Split it, and aggregate in two stages.
  * - `too-few-keys`: no placement could share these keys evenly. Use a finer key, split keys, or lower the parallelism.
- * - `uneven-key-groups`: some subtasks own more key groups. Use a parallelism that divides the max parallelism.
+ * - `uneven-key-groups`: some subtasks own more key groups. Use a parallelism that divides the max parallelism, or migrate to another.
  * - `colliding-keys`: keys happen to hash together. Use rebalance keys or a salt plan.
  */
 export type SkewCause = "balanced" | "hot-key" | "too-few-keys" | "uneven-key-groups" | "colliding-keys";

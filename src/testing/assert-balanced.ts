@@ -1,9 +1,10 @@
 import { checkAtLeast, wrongValue } from "../core/guards.js";
 import { computeDefaultMaxParallelism } from "../core/key-groups.js";
 import { checkOptions } from "../core/options.js";
+import { PLANNED_IMBALANCE } from "../core/parallelisms.js";
 import { type SkewOptions, tallyRecords } from "../skew/analyzer.js";
 import { BALANCED } from "../skew/cause.js";
-import { findRemedies, firstChoice, PLANNED_IMBALANCE, type Remedy } from "../skew/remedies.js";
+import { findRemedies, firstChoice, type Remedy } from "../skew/remedies.js";
 import type { Findings, SkewReport } from "../skew/report.js";
 import { drawLoads } from "../text/chart.js";
 import {

@@ -42,3 +42,14 @@ export function formatTable(rows: readonly string[][], leftAligned: readonly num
     leftAligned.includes(column) ? cell.padEnd(widths[column]!) : cell.padStart(widths[column]!);
   return rows.map((row) => row.map(pad).join("  ").trimEnd());
 }
+
+/** Rising parallelisms as --parallelisms takes them: "8-40" or "8,12,16". */
+export function formatParallelisms(parallelisms: readonly number[]): string {
+  const runs: [number, number][] = [];
+  for (const parallelism of parallelisms) {
+    const run = runs.at(-1);
+    if (run?.[1] === parallelism - 1) run[1] = parallelism;
+    else runs.push([parallelism, parallelism]);
+  }
+  return runs.map(([first, last]) => (first === last ? first : `${first}-${last}`)).join(",");
+}

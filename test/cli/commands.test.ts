@@ -1,10 +1,17 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { truncateSync } from "node:fs";
+import { readFileSync, truncateSync } from "node:fs";
 import { PassThrough } from "node:stream";
 import { afterEach, describe, expect, test, vi } from "vitest";
 import { createProgress, drawColouredLoads } from "../../src/cli/terminal.js";
-import { analyzeSkew, generateRebalanceKeys, loadSaltPlan, planSalts, Types } from "../../src/index.js";
+import {
+  analyzeSkew,
+  generateRebalanceKeys,
+  loadSaltPlan,
+  planSalts,
+  recommendMaxParallelism,
+  Types,
+} from "../../src/index.js";
 import {
   byMessage,
   CLI,
@@ -196,6 +203,84 @@ describe("plan", SLOW, () => {
   });
 });
 
+describe("plans in production", SLOW, () => {
+  const MILD = `k,n\n${tenants(0.55).join("\n")}`;
+  const stored = folder.write(
+    "stored.json",
+    output(cli(`${PLAN} --type String --split-hot-keys --json`, WEIGHTS)),
+  );
+  const SKEW = ["skew", "-", "--key", "k", "--weight", "n", "--plan", stored];
+  const unwrapped = (result) => output(result).replaceAll("\n", " ");
+
+  test("skew --plan gives the plan's own loads for its own data, split keys shared equally", () => {
+    const { loads } = JSON.parse(readFileSync(stored, "utf8"));
+    const report = cliJson(SKEW, WEIGHTS);
+    expect(report).toMatchObject({
+      keyType: "String",
+      parallelism: 12,
+      loads: loads.map((load) => expect.closeTo(load, 9)),
+    });
+    expect(report.topKeys[0]).toMatchObject({ key: "tenant-3", salt: expect.any(Number) });
+  });
+
+  test("skew --plan trips --fail-above on a stale plan, and its next command repairs it", () => {
+    const { status, stdout } = cli([...SKEW, "--fail-above", "1.1"], MILD);
+    expect(status).toBe(1);
+    const next = stdout
+      .slice(stdout.indexOf("flink-keygroups plan"))
+      .replaceAll("\\\n", "")
+      .trim()
+      .split(/ +/)
+      .slice(1);
+    expect(cliJson(next, MILD).imbalance).toBeLessThanOrEqual(1.02);
+  });
+
+  test("skew --plan says that a plan is void at another max parallelism", () => {
+    expect(cli([...SKEW, "-m", "256"], WEIGHTS).stderr).toContain("void at 256");
+  });
+
+  test("plan says when the max parallelism is what stands in the way", () => {
+    expect(unwrapped(cli(`${PLAN} --type String --parallelisms 8-40 -m 128`, MILD))).toMatch(
+      /Max parallelism 128 stands in the way.*-m 720/,
+    );
+  });
+
+  test.each([
+    ["--type String", "--emit java"],
+    ["--type Row<String>", "--emit jsonl"],
+    ["--sql STRING", "--emit sql"],
+    ["--sql STRING --split-hot-keys", "--emit sql --split-by COLUMN"],
+    ["--sql STRING --split-hot-keys -p 500", "--emit java"],
+  ])("plan %s suggests %s, which then works", (flags, suggested) => {
+    const text = unwrapped(cli(`${PLAN} ${flags}`, WEIGHTS));
+    expect(text).toMatch(new RegExp(`Set pipeline.max-parallelism to \\d+.*add ${suggested} for`));
+    expect(cli(`${PLAN} ${flags} ${suggested}`, WEIGHTS).status).toBe(0);
+  });
+
+  test("SQL spells a column as the file does", () => {
+    expect(output(cli(`${PLAN} --sql STRING --emit sql`, WEIGHTS.replace("k", "K")))).toContain(
+      "WHEN `K` = ",
+    );
+  });
+
+  test("sweep, with no file, counts key groups at the largest parallelism's default", () => {
+    expect(cliJson("sweep --parallelisms 100,64")).toEqual({
+      maxParallelism: 256,
+      points: [
+        { parallelism: 64, busiestLoad: 4, imbalance: 1 },
+        { parallelism: 100, busiestLoad: 3, imbalance: 300 / 256 },
+      ],
+      recommendedMaxParallelism: recommendMaxParallelism([64, 100]),
+    });
+  });
+
+  test("sweep of a file has the published loads of 100 users on 10 subtasks", () => {
+    expect(cliJson("sweep - --type int --parallelisms 10", USERS).points).toEqual([
+      { parallelism: 10, busiestLoad: 15, imbalance: 1.5 },
+    ]);
+  });
+});
+
 describe("bad input exits with 2 and one line", SLOW, () => {
   const hugeArray = folder.write("huge.json", `[${'{"k":1},'.repeat(10_000)}`);
   truncateSync(hugeArray, 257 << 20);
@@ -222,6 +307,11 @@ describe("bad input exits with 2 and one line", SLOW, () => {
       ["where a -p 4 --sql STRING,INT", /2 values separated by commas/],
       ['where a,"b -p 4 --sql STRING,STRING', /every quote closed/],
       ["where 1 -p -4 --type int", /--parallelism must be .* got -4/],
+      ["sweep --parallelisms 40-8", /a rising range or a list/],
+      ["sweep --parallelisms 8-200 -m 128", /each of --parallelisms must be at most maxParallelism/],
+      [`${PLAN} --type String --parallelisms 8-40`, /needs a maxParallelism or a previous/],
+      [`${PLAN} --type String --all-salts`, /--all-salts goes with --emit sql/],
+      [`${PLAN} --type Double --emit java`, /or a tuple of them.*--emit jsonl/],
       ["skew nowhere.csv --type int -p 4", /nowhere\.csv: there is no such file/],
       ["skew . --type int -p 4", /it is a directory/],
       ["skew - --type int -p 4 --fail-above x", /--fail-above must be/],
@@ -235,7 +325,7 @@ describe("bad input exits with 2 and one line", SLOW, () => {
       [`${PLAN} --type String --split-by id`, /--split-by goes with --emit sql/],
       [
         "plan - --key k --weight n -p 500 --sql STRING --split-hot-keys --emit sql",
-        /too large .*--emit jsonl/,
+        /too large .*--emit java/,
       ],
     ]),
   )("%s", (_title, args, message) => {
@@ -254,9 +344,12 @@ describe("bad input exits with 2 and one line", SLOW, () => {
   });
 });
 
-test.each(["keys", "where", "skew", "plan"])("%s --help has an example", (command) => {
-  expect(output(cli(`${command} --help`))).toContain(`Example:\n  flink-keygroups ${command} `);
-});
+test.each(["keys", "where", "skew", "plan", "sweep", "savepoint", "migrate"])(
+  "%s --help has an example",
+  (command) => {
+    expect(output(cli(`${command} --help`))).toContain(`Example:\n  flink-keygroups ${command} `);
+  },
+);
 
 describe("a terminal", () => {
   const pretend = (name, stream) => vi.spyOn(process, name, "get").mockReturnValue(stream);

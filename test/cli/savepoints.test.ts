@@ -86,6 +86,17 @@ describe("a savepoint as input", SLOW, () => {
     });
   });
 
+  test.each(["snappy-files", "heap-native"])("is swept by the bytes of %s", (name) => {
+    const { maxParallelism, points } = cliJson(["sweep", fixture(name), "--parallelisms", "1-2"]);
+    const { keys, groupSizes, ...stored } = Object.values(readingOf(name)).find(
+      ({ states }) => states.length > 0,
+    );
+    const sizes = Object.values(groupSizes);
+    const bytes =
+      keys.length > 0 ? total(keys.map((key) => key[3])) : total(sizes) - sizes.length * Math.min(...sizes);
+    expect([maxParallelism, points[0].busiestLoad]).toEqual([stored.maxParallelism, bytes]);
+  });
+
   test("is read as another type if a flag says so", () => {
     const { stdout, stderr } = cli(["skew", FILES, "--sql", "STRING", "--json"]);
     expect(JSON.parse(stdout).topKeys[0].key).toEqual(["tenant-0"]);

@@ -14,7 +14,7 @@ const EXPORTS = {
     values: `RebalanceKeyCreator Types analyzeSkew assignKeyToParallelOperator assignToKeyGroup
       computeDefaultMaxParallelism computeKeyGroupForKeyHash computeKeyGroupRangeForOperatorIndex
       computeOperatorIndexForKeyGroup createKeyAssigner createSkewAnalyzer defineKeyType generateRebalanceKeys
-      loadSaltPlan murmurHash parseKeyType planSalts sqlKey sweepParallelism`,
+      loadSaltPlan murmurHash parseKeyType planSalts recommendMaxParallelism sqlKey sweepParallelism`,
     types: `DefaultKey FlinkKeyType KeyAssigner KeyGroupRange KeyTypeDefinition Placement RebalanceOptions SaltPlan
       SaltPlanJson SaltPlanOptions SkewAnalyzer SkewCause SkewOptions SkewReport SweepPoint SweepRange TopKey`,
   },

@@ -1,6 +1,14 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { analyzeSkew, createKeyAssigner, defineKeyType, planSalts, sqlKey, Types } from "../../src/index.js";
+import {
+  analyzeSkew,
+  createKeyAssigner,
+  defineKeyType,
+  loadSaltPlan,
+  planSalts,
+  sqlKey,
+  Types,
+} from "../../src/index.js";
 import { byMessage, range, SEEDED, SLOW, seeded, tenants, total } from "../helpers.js";
 
 const plan = (weights, options) => planSalts(weights, { parallelism: 12, keyType: Types.STRING, ...options });
@@ -45,10 +53,7 @@ describe("120 tenants on 12 subtasks", () => {
     const result = plan(tenants(1), { splitHotKeys: true });
     expect(result.imbalance).toBeLessThanOrEqual(1.02);
     expect(result.bestPossibleImbalance).toBe(1);
-    expect(splitKeys(result).map(({ key, salts }) => [key, salts.length])).toEqual([
-      ["tenant-1", 3],
-      ["tenant-2", 2],
-    ]);
+    expect(splitKeys(result).map(({ key }) => key)).toEqual(["tenant-1", "tenant-2"]);
   });
 
   test("come back to 1.02 after a drift of 30%, with at most 15 keys moved", () => {
@@ -202,7 +207,7 @@ describe("what a plan leaves alone", () => {
 
   test("the parts of a key that previous split, even without splitHotKeys", () => {
     const result = plan(tenants(1), { previous, parallelism: 10 });
-    expect(result.saltsOf("tenant-1")).toHaveLength(3);
+    expect(result.saltsOf("tenant-1")).toHaveLength(previous.saltsOf("tenant-1").length);
     expect(result.loads).toEqual(saltedLoads(result, tenants(1)));
     expect(result.imbalance).toBeLessThanOrEqual(1.02);
   });
@@ -285,4 +290,158 @@ test.each(
 
 test("saltsOf refuses a key of another type", () => {
   expect(() => plan([], { keyType: Types.TUPLE(Types.INT) }).saltsOf([])).toThrow(/an array of 1 field/);
+});
+
+test("a key with 45% of the load is cut finely enough that the 500 light ones stay", () => {
+  const result = plan([["hot", 409], ...tenants(0, 500)], { parallelism: 6, splitHotKeys: true });
+  expect(result.imbalance).toBeLessThanOrEqual(1.02);
+  expect(result.moved.length).toBeLessThanOrEqual(10);
+});
+
+test.each([
+  ["alone", [["a", 5e-324]]],
+  [
+    "beside an ordinary one",
+    [
+      ["a", 5e-324],
+      ["b", 1],
+    ],
+  ],
+])("the smallest weight, %s, is planned like any other", (_, weights) => {
+  expect(plan(weights, { parallelism: 6, splitHotKeys: true }).imbalance).toBeLessThanOrEqual(1.02);
+});
+
+test("a key's weights add up to their exact sum, rounded once", () => {
+  const terms = fc.array(fc.tuple(fc.integer({ min: 1, max: 7 }), fc.integer({ min: 0, max: 120 })), {
+    minLength: 1,
+    maxLength: 12,
+  });
+  const exact = fc.property(terms, (list) => {
+    const weights = list.map(([digits, shift]) => ["a", digits * 2 ** shift]);
+    const sum = Number(list.reduce((all, [digits, shift]) => all + (BigInt(digits) << BigInt(shift)), 0n));
+    expect(plan(weights, { parallelism: 1 }).loads).toEqual([sum]);
+  });
+  fc.assert(exact, { ...SEEDED, numRuns: 1000 });
+  expect(
+    plan(
+      [2 ** 53, 1, 2 ** -60].map((weight) => ["a", weight]),
+      { parallelism: 1 },
+    ).loads,
+  ).toEqual([2 ** 53 + 2]);
+});
+
+describe("prune", SLOW, () => {
+  const previous = plan(tenants(1), { splitHotKeys: true });
+
+  test("does nothing without a previous plan", () => {
+    expect(plan(tenants(1), { splitHotKeys: true, prune: true }).toJSON()).toEqual(previous.toJSON());
+  });
+
+  test("drops keys with no weight, joins a key that has cooled, and lists both", () => {
+    const gone = previous.toJSON().salts.find(({ salts }) => salts.length === 1).key;
+    const weights = tenants(1).map(([key, weight]) => [key, { "tenant-2": 0.01, [gone]: 0 }[key] ?? weight]);
+    const result = plan(weights, { previous, splitHotKeys: true, prune: true });
+    expect([result.saltsOf(gone), result.saltsOf("tenant-2").length]).toEqual([[0], 1]);
+    expect(result.moved).toEqual(expect.arrayContaining([gone, "tenant-2"]));
+    expect(splitKeys(result).map(({ key }) => key)).toEqual(["tenant-1"]);
+    expect(result.imbalance).toBeLessThanOrEqual(1.02);
+  });
+
+  test.each([true, false])(
+    "leaves a light key split if the plan needs it so, with splitHotKeys %s",
+    (splitHotKeys) => {
+      const first = plan(tenants(0, 11), { parallelism: 10, splitHotKeys: true });
+      expect(
+        plan(tenants(0, 11), { parallelism: 10, splitHotKeys, previous: first, prune: true }).moved,
+      ).toEqual([]);
+    },
+  );
+
+  test("keeps a plan no larger than its keys while a tenth of them change each round", () => {
+    const { random } = seeded(5);
+    let weights = tenants(0.55);
+    let result = plan(weights);
+    for (const round of range(200)) {
+      weights = weights.map(([key, weight], i) => [random() < 0.1 ? `new-${round}-${i}` : key, weight]);
+      result = plan(weights, { previous: result, prune: true });
+      expect(result.imbalance).toBeLessThanOrEqual(1.02);
+    }
+    expect(result.toJSON().salts.length).toBeLessThan(120);
+  });
+});
+
+describe("several parallelisms", SLOW, () => {
+  const parallelisms = range(33, (i) => i + 8);
+  const rescaling = { parallelism: 24, parallelisms, maxParallelism: 720 };
+  /** The worst imbalance of the salted keys, by the hash that the vectors check. */
+  const worstOf = (result, weights) =>
+    Math.max(
+      ...result.parallelisms.map((parallelism) => {
+        const loads = saltedLoads({ ...result, parallelism }, weights).map(({ sample }) => sample);
+        return (Math.max(...loads) * parallelism) / total(loads);
+      }),
+    );
+
+  test.each([
+    ["400 Zipf keys, splitting", tenants(1, 400), { splitHotKeys: true }, 60],
+    ["1,500 milder keys, whole", tenants(0.4, 1500), {}, 200],
+    [
+      "120 keys, whole, at 8, 12 and 16",
+      tenants(0.55),
+      { parallelism: 12, parallelisms: [16, 8], maxParallelism: 48 },
+      60,
+    ],
+  ])("%s, meet 1.05 at all of them with few moved, and stay so", (_, weights, more, mostMoved) => {
+    const result = plan(weights, { ...rescaling, ...more });
+    expect(result.worstImbalance).toBeLessThanOrEqual(1.05);
+    expect(worstOf(result, weights)).toBeCloseTo(result.worstImbalance, 9);
+    expect(result.moved.length).toBeLessThanOrEqual(mostMoved);
+    expect(splitKeys(result).length > 0).toBe("splitHotKeys" in more);
+    expect(plan(weights, { ...rescaling, ...more, previous: result }).moved).toEqual([]);
+  });
+
+  test("are stored as optional fields of version 1, and load again", () => {
+    const result = plan(tenants(0.3), { parallelism: 3, parallelisms: [4, 2], maxParallelism: 12 });
+    const loaded = loadSaltPlan(JSON.parse(JSON.stringify(result)));
+    expect(loaded.toJSON()).toMatchObject({
+      version: 1,
+      parallelisms: [2, 3, 4],
+      worstImbalance: result.worstImbalance,
+    });
+    expect([loaded.parallelisms, loaded.worstImbalance]).toEqual([[2, 3, 4], result.worstImbalance]);
+    expect(() => loadSaltPlan({ ...loaded.toJSON(), parallelisms: [13] })).toThrow(/each of parallelisms/);
+  });
+
+  test("are just the one without the option, and spreading that plan asks for no more", () => {
+    const result = plan(tenants(0.55));
+    expect([result.parallelisms, result.worstImbalance]).toEqual([[12], result.imbalance]);
+    expect(result.toJSON()).not.toHaveProperty("parallelisms");
+    expect(plan(tenants(0.55), { ...result, parallelism: 7 }).parallelisms).toEqual([7]);
+  });
+
+  test("have the floor that too few key groups set", () => {
+    // Of 3 groups, the first two are one subtask of 2, and the last is one of 3. They hold all: 1 <= floor · (1/2 + 1/3).
+    const result = plan(tenants(0, 700), {
+      parallelism: 2,
+      parallelisms: [3],
+      maxParallelism: 3,
+      splitHotKeys: true,
+    });
+    expect(result.bestPossibleImbalance).toBeCloseTo(6 / 5, 9);
+    expect(result.worstImbalance).toBeLessThan(1.03 * result.bestPossibleImbalance);
+  });
+
+  test.each(
+    byMessage([
+      [{ parallelisms: [8] }, /needs a maxParallelism or a previous/],
+      [{ parallelisms: [], maxParallelism: 720 }, /at least one parallelism/],
+      [
+        { parallelisms: [8, 721], maxParallelism: 720 },
+        /each of parallelisms must be at most maxParallelism/,
+      ],
+      [{ parallelisms: "8-40", maxParallelism: 720 }, /parallelisms must be an array/],
+    ]),
+  )("refuse: %s", (_title, options, message) => {
+    expect(() => plan([], options)).toThrow(message);
+  });
 });

@@ -1,6 +1,13 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { analyzeSkew, generateRebalanceKeys, planSalts, sweepParallelism, Types } from "../../src/index.js";
+import {
+  analyzeSkew,
+  generateRebalanceKeys,
+  planSalts,
+  recommendMaxParallelism,
+  sweepParallelism,
+  Types,
+} from "../../src/index.js";
 import { tallyRecords } from "../../src/skew/analyzer.js";
 import { findRemedies } from "../../src/skew/remedies.js";
 import { range, SEEDED, SLOW, tenants } from "../helpers.js";
@@ -96,4 +103,26 @@ test("a sweep's default end gives way to the one given", () => {
   expect(swept({ to: 4 })).toEqual([2, 3, 4]);
   expect(swept({ to: 6 })).toEqual([5, 6]);
   expect(swept({ from: 126 })).toEqual([126, 127, 128]);
+});
+
+describe("recommendMaxParallelism", () => {
+  test.each([
+    ["8 to 40", range(33, (i) => i + 8), {}, 720],
+    ["8, 12 and 16", [16, 8, 12], {}, 48],
+    ["one parallelism", [7], {}, 7],
+    ["2 and 3, loosely: 3 is the smallest, and both divide its double", [2, 3], { maxImbalance: 1.5 }, 6],
+    [
+      "two primes that no M can serve exactly, for which it takes the best",
+      [20_011, 20_021],
+      { maxImbalance: 1 },
+      32768,
+    ],
+  ])("for %s", (_, parallelisms, options, expected) => {
+    expect(recommendMaxParallelism(parallelisms, options)).toBe(expected);
+  });
+
+  test("refuses no parallelisms, and a limit below 1", () => {
+    expect(() => recommendMaxParallelism([])).toThrow(/at least one/);
+    expect(() => recommendMaxParallelism([4], { maxImbalance: 0.5 })).toThrow(/^maxImbalance must be/);
+  });
 });

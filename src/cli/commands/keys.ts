@@ -5,7 +5,7 @@ import { RebalanceKeyCreator } from "../../rebalance/rebalance-keys.js";
 import { describePlacement } from "../../text/describe.js";
 import { keysToJava } from "../emit/java.js";
 import { keysToSql } from "../emit/sql.js";
-import { checkEmittable, checkPlain, type KeyList } from "../emit/target.js";
+import { checkKeysCode, type KeyList } from "../emit/target.js";
 import { type CommonFlags, readCount } from "../flags.js";
 import { Settings } from "../settings.js";
 import { note, print, toJsonLine } from "../terminal.js";
@@ -18,7 +18,7 @@ interface KeysFlags extends CommonFlags {
 export async function keys(count: string | undefined, flags: KeysFlags): Promise<void> {
   const settings = await Settings.read(flags);
   const type = settings.keyType(undefined, INT);
-  const plain = flags.emit ? checkEmittable(flags.emit, type) : checkPlain("keys", type);
+  const plain = checkKeysCode(flags.emit, type);
   const wantsBuckets = flags.buckets !== undefined;
   const parallelism = wantsBuckets ? null : settings.optionalParallelism("parallelism", count);
   if (parallelism === undefined || (wantsBuckets && count !== undefined)) {

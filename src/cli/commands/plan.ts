@@ -1,78 +1,132 @@
+import { unevenness } from "../../core/parallelisms.js";
 import { printable } from "../../core/show.js";
 import { publish } from "../../keys/key-type.js";
-import { checkPlanOptions, type PlanSettings, planTable } from "../../salts/plan-salts.js";
-import type { SaltPlanJson } from "../../salts/salt-plan.js";
-import { createSaltPlan } from "../../salts/salt-plan.js";
+import { Cells } from "../../salts/cells.js";
+import { checkPlanOptions, type PlanSettings } from "../../salts/plan-options.js";
+import { planTable } from "../../salts/plan-salts.js";
+import { createSaltPlan, type PlanData, type SaltPlanJson } from "../../salts/salt-plan.js";
+import { keyGroupFloor } from "../../salts/steering/floor.js";
 import { WeightTable } from "../../salts/weight-table.js";
+import { recommendMaxParallelism } from "../../skew/recommend.js";
 import { describePlacement } from "../../text/describe.js";
-import { countOf, formatImbalance, wrap } from "../../text/format.js";
+import { countOf, formatImbalance, formatParallelisms, wrap } from "../../text/format.js";
 import { planToJava } from "../emit/java.js";
-import { planToSql } from "../emit/sql.js";
-import { checkEmittable } from "../emit/target.js";
-import { type FileFlags, readImbalance } from "../flags.js";
+import { planToSql, whyTooLarge } from "../emit/sql.js";
+import { checkPlanCode, shapeOf } from "../emit/target.js";
+import { type FileFlags, readImbalance, readParallelisms } from "../flags.js";
 import { readKeys } from "../input/read-keys.js";
 import { Settings } from "../settings.js";
 import { readStoredPlan } from "../stored-plan.js";
 import { drawColouredLoads, note, print, toJsonLine } from "../terminal.js";
 
-const MAX_KEYS = 2_000_000;
+export const MAX_PLANNED_KEYS = 2_000_000;
 const LISTED_KEYS = 5;
 
 interface PlanFlags extends FileFlags {
+  parallelisms?: string;
   splitHotKeys?: true;
+  prune?: true;
   maxImbalance?: string;
   emit?: "java" | "sql" | "jsonl";
   splitBy?: string;
+  allSalts?: true;
 }
 
 export async function plan(files: string[], flags: PlanFlags): Promise<void> {
-  const { emit, splitBy } = flags;
-  if (files.includes("-") && flags.previous === "-")
-    throw new TypeError("the file and --previous cannot both be stdin");
-  const previous = await readStoredPlan("--previous", flags.previous);
+  const { emit, splitBy, allSalts } = flags;
+  if (splitBy !== undefined && emit !== "sql") throw new TypeError("--split-by goes with --emit sql");
+  if (allSalts && emit !== "sql" && emit !== "java") throw new TypeError("--all-salts goes with --emit sql");
+  const previous = await readStoredPlan("--previous", flags.previous, files);
   const job = await Settings.read(flags, files);
   const type = job.keyType(previous);
-  const plain = emit === "java" || emit === "sql" ? checkEmittable(emit, type) : undefined;
-  if (splitBy !== undefined && emit !== "sql") throw new TypeError("--split-by goes with --emit sql");
-  const settings = checkPlanOptions({
-    parallelism: job.parallelism(),
+  const shape = emit === "java" || emit === "sql" ? checkPlanCode(emit, type) : undefined;
+  const parallelisms = flags.parallelisms === undefined ? undefined : readParallelisms(flags.parallelisms);
+  const options = {
+    parallelism: job.parallelism(parallelisms?.at(-1)),
+    parallelisms,
     maxParallelism: job.maxParallelism(),
     keyType: publish(type),
     maxImbalance: readImbalance("--max-imbalance", flags.maxImbalance),
     splitHotKeys: flags.splitHotKeys,
+    prune: flags.prune,
     previous: previous && createSaltPlan(previous),
-  });
+  };
+  const settings = checkPlanOptions(options, job.origin?.maxParallelism !== undefined);
 
   const table = new WeightTable(type);
-  const { spelling } = await readKeys(files, flags, type, {
+  const { spelling } = await readKeys(files, job.inputFlags(flags), type, {
     add(key, weight) {
       table.add(key, weight);
-      if (table.size <= MAX_KEYS) return;
+      if (table.size <= MAX_PLANNED_KEYS) return;
       throw new RangeError(
         "plan takes at most 2,000,000 distinct keys. With more, run skew to see which are heavy",
       );
     },
   });
-  const json = planTable(table, settings).toJSON();
+  const json = createSaltPlan(planTable(table, settings)).toJSON();
 
-  if (plain)
-    print(emit === "java" ? planToJava(json, plain) : planToSql(json, plain, spelling?.[0], splitBy));
-  else if (emit) print(json.salts.map(toJsonLine));
+  const warnings = [...shortfall(json, settings), ...describeChanges(json, previous)];
+  if (emit === "java") print(planToJava(json, shape!));
+  else if (emit === "sql") print(planToSql(json, shape!, { spelling, splitBy, allSalts }));
+  else if (emit === "jsonl") print(json.salts.map(toJsonLine));
   else if (flags.json) print([toJsonLine(json)]);
-  else print(summary(json, table.size, settings));
-  if (emit || flags.json) for (const line of shortfall(json, settings)) note(line);
+  else print(summary(json, table.size, settings, warnings));
+  if (emit || flags.json) for (const line of warnings) note(line);
 }
 
-function shortfall({ imbalance }: SaltPlanJson, { maxImbalance, splitHotKeys }: PlanSettings): string[] {
+function shortfall(
+  json: SaltPlanJson,
+  { maxImbalance, splitHotKeys, parallelisms, maxParallelism }: PlanSettings,
+): string[] {
+  const imbalance = json.worstImbalance ?? json.imbalance;
   if (imbalance <= maxImbalance) return [];
-  const advice = splitHotKeys ? "" : " To get nearer, add --split-hot-keys.";
-  return wrap(
-    `Imbalance ${formatImbalance(imbalance, maxImbalance)} misses the target of ${maxImbalance}.${advice}`,
-  );
+  const advice = [
+    `Imbalance ${formatImbalance(imbalance, maxImbalance)} misses the target of ${maxImbalance}.`,
+  ];
+  const floor = parallelisms ? keyGroupFloor(new Cells(parallelisms, maxParallelism)) : 1;
+  // A floor just under the target leaves too little room for real keys, so it is to blame too.
+  if (parallelisms && floor > (1 + maxImbalance) / 2) {
+    const better = recommendMaxParallelism(parallelisms, { maxImbalance });
+    const isBetter = parallelisms.every((p) => unevenness(p, better) <= maxImbalance);
+    advice.push(
+      `Max parallelism ${maxParallelism} stands in the way: with so few key groups, no plan gets under ${floor.toFixed(2)} at all of these parallelisms.`,
+      isBetter ? `Plan with -m ${better}, and migrate the savepoint.` : "Plan for fewer of them.",
+    );
+  }
+  const isKeyBound = json.bestPossibleImbalance > floor || floor <= maxImbalance;
+  if (!splitHotKeys && isKeyBound) advice.push("To get nearer, add --split-hot-keys.");
+  return wrap(advice.join(" "));
 }
 
-function summary(json: SaltPlanJson, keyCount: number, settings: PlanSettings): string[] {
-  const { salts, moved, imbalance, bestPossibleImbalance } = json;
+/** What the new plan gives up of the previous one. */
+function describeChanges(json: SaltPlanJson, previous: PlanData | undefined): string[] {
+  if (!previous) return [];
+  const partsNow = new Map(json.salts.map(({ key, salts }) => [JSON.stringify(key), salts.length]));
+  const joined = [...previous.table.values()].filter(
+    ({ key, salts }) => salts.length > (partsNow.get(JSON.stringify(key)) ?? 1),
+  );
+  const lines = [
+    joined.length > 0 &&
+      `Joined: ${countOf(joined.length, "split key")}. migrate refuses any that still has state under several salts.`,
+    previous.parallelisms &&
+      !json.parallelisms &&
+      `The previous plan held at the parallelisms ${formatParallelisms(previous.parallelisms)}. Without --parallelisms, this one may not.`,
+  ];
+  return lines.flatMap((line) => (line ? wrap(line) : []));
+}
+
+/** The flags for code that this plan can really be printed as. */
+function codeFlags(json: SaltPlanJson, { type }: PlanSettings): string {
+  const shape = shapeOf(type);
+  if (!shape) return "--emit jsonl for its salts";
+  if (shape.kind !== "sql") return "--emit java for code";
+  if (whyTooLarge(json)) return "--emit java for a function that gives the salt";
+  const splits = json.salts.some(({ salts }) => salts.length > 1);
+  return `--emit sql${splits ? " --split-by COLUMN" : ""} for code`;
+}
+
+function summary(json: SaltPlanJson, keyCount: number, settings: PlanSettings, warnings: string[]): string[] {
+  const { salts, moved, imbalance, bestPossibleImbalance, parallelisms, worstImbalance } = json;
   const split = salts.filter((entry) => entry.salts.length > 1).length;
   const listed = salts
     .toSorted((a, b) => b.salts.length - a.salts.length)
@@ -80,17 +134,25 @@ function summary(json: SaltPlanJson, keyCount: number, settings: PlanSettings): 
     .map(
       (entry) => `  ${printable(JSON.stringify(entry.key), 40)}: ${printable(entry.salts.join(", "), 34)}`,
     );
+  const worst = parallelisms
+    ? `, and at worst ${worstImbalance!.toFixed(2)} at the parallelisms ${formatParallelisms(parallelisms)}`
+    : "";
   return [
     ...wrap(`Salt plan for ${describePlacement(json)}`),
     ...drawColouredLoads(json.loads),
-    `Imbalance ${imbalance.toFixed(2)} (busiest over mean); the floor is ${bestPossibleImbalance.toFixed(2)}`,
-    ...shortfall(json, settings),
-    `Moved: ${countOf(moved.length, "key")} of ${keyCount}. A moved key leaves its state behind.`,
+    ...wrap(
+      `Imbalance ${imbalance.toFixed(2)} (busiest over mean)${worst}; the floor is ${bestPossibleImbalance.toFixed(2)}`,
+    ),
+    ...warnings,
+    `Moved: ${countOf(moved.length, "key")} of ${keyCount}.`,
     ...(split > 0
       ? [`Split: ${countOf(split, "key")}. The job needs a second stage to merge the parts.`]
       : []),
     ...(salts.length > 0 ? ["Salts, where they are not 0:", ...listed] : ["Every salt is 0."]),
     ...(salts.length > LISTED_KEYS ? [`  … and ${countOf(salts.length - LISTED_KEYS, "other")}`] : []),
-    `Next, add --emit ${settings.type.sql ? "sql" : "java"} for code, and --json to keep the plan for --previous.`,
+    `Set pipeline.max-parallelism to ${json.maxParallelism}: at any other, the plan is void.`,
+    ...wrap(
+      `Next, add ${codeFlags(json, settings)}, and --json to keep the plan for ${settings.type.sql ? "--previous. Salted SQL operators start with no state" : "--previous and for migrate, which moves the state"}.`,
+    ),
   ];
 }

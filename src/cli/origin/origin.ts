@@ -9,6 +9,10 @@ export interface Origin {
   whyNoType?: string | undefined;
   parallelism?: number;
   maxParallelism?: number;
+  /** Whether its keys can be read, as only a canonical savepoint's can. */
+  hasKeys?: boolean;
+  /** A snapshot's stored bytes by key group. */
+  keyGroupLoads?: number[] | null;
   /** The names of the key's columns or fields, in the order of `type`. A join has a list for each side. */
   keyNames?: string[][] | undefined;
 }

@@ -19,7 +19,8 @@ export interface Packing {
 export function pack(problem: Problem): Packing {
   const heavy = packHeavy(heavyPart(problem));
   const packings = [settle(problem, withRestAtHome(problem, heavy.binOf))];
-  if (heavy.moves > 0) packings.push(settle(problem, problem.homes));
+  // The heavy items were placed without regard to the light ones, which starting from home may spare.
+  if (heavy.moves > 0 || problem.homes.includes(NOWHERE)) packings.push(settle(problem, problem.homes));
   const best = choose(problem, packings);
   if (best.peak <= problem.cap) return best;
   // Moves towards a cap that proved out of reach were wasted. Aim at what can be reached.

@@ -34,7 +34,8 @@ export async function readTable(
         `counted the first row, ${show(/.*/.exec(text.head)![0])}, as a key. If it is a header, name it with --key`,
     );
   }
-  if (flags.header) keys.spelling ??= keys.keyNames.map((name) => [name.trim()]);
+  if (layout.header)
+    keys.spelling ??= keys.keyNames.map((_, i) => [layout.header![layout.columns[i]!]!.trim()]);
   await text.feed(createTableReader(layout, reading));
 }
 

@@ -1,0 +1,62 @@
+import { checkFits } from "../../core/guards.js";
+import { computeDefaultMaxParallelism } from "../../core/key-groups.js";
+import { recommendMaxParallelism } from "../../skew/recommend.js";
+import { pointAt } from "../../skew/sweep.js";
+import { Tally } from "../../skew/tally.js";
+import { formatAmount, formatParallelisms, formatTable, wrap } from "../../text/format.js";
+import { type FileFlags, readParallelisms } from "../flags.js";
+import { readKeys } from "../input/read-keys.js";
+import { Settings } from "../settings.js";
+import { print, toJsonLine } from "../terminal.js";
+
+export async function sweep(files: string[], flags: FileFlags & { parallelisms: string }): Promise<void> {
+  const parallelisms = readParallelisms(flags.parallelisms);
+  const largest = parallelisms.at(-1)!;
+  const job = await Settings.read(flags, files);
+  const maxParallelism = job.maxParallelism() ?? computeDefaultMaxParallelism(largest);
+  checkFits(largest, maxParallelism, "each of --parallelisms");
+
+  const { keyGroupLoads, what } = await loadsToSweep(files, flags, job, maxParallelism);
+  const points = parallelisms.map((parallelism) => pointAt(keyGroupLoads, parallelism));
+  const recommendedMaxParallelism = recommendMaxParallelism(parallelisms);
+  if (flags.json) {
+    print([toJsonLine({ maxParallelism, points, recommendedMaxParallelism })]);
+    return;
+  }
+  const rows = points.map((point) => [
+    String(point.parallelism),
+    formatAmount(point.busiestLoad),
+    point.imbalance.toFixed(2),
+  ]);
+  print([
+    ...wrap(`${what}, max parallelism ${maxParallelism}:`),
+    ...formatTable([["parallelism", "busiest load", "imbalance"], ...rows], []),
+    ...wrap(
+      `For evenly spread keys at the parallelisms ${formatParallelisms(parallelisms)}, we recommend max parallelism ${recommendedMaxParallelism}.`,
+    ),
+  ]);
+}
+
+async function loadsToSweep(
+  files: string[],
+  flags: FileFlags,
+  job: Settings,
+  maxParallelism: number,
+): Promise<{ keyGroupLoads: number[]; what: string }> {
+  if (files.length === 0) {
+    if (flags.key || flags.weight) throw new TypeError("--key and --weight need a file to read");
+    return {
+      keyGroupLoads: new Array<number>(maxParallelism).fill(1),
+      what: "Evenly spread keys, where each key group weighs 1",
+    };
+  }
+  // Some snapshots do not give up their keys, and still tell how large each key group is.
+  const stored = job.readsState && !job.origin?.hasKeys ? job.origin?.keyGroupLoads : undefined;
+  if (stored?.length === maxParallelism) return { keyGroupLoads: stored, what: "Stored bytes of state" };
+
+  const type = job.keyType();
+  const tally = new Tally({ parallelism: 1, maxParallelism, type, weighted: true });
+  await readKeys(files, job.inputFlags(flags), type, tally);
+  const what = job.readsState ? `Bytes of state under ${type.name} keys` : `${type.name} keys`;
+  return { keyGroupLoads: tally.findings().report.keyGroupLoads, what };
+}

@@ -1,0 +1,58 @@
+// The planner for several parallelisms, which steers keys to key groups.
+
+import { sum } from "../../core/loads.js";
+import type { Layout } from "../layout.js";
+import { heaviestPart, partsOf, placeInto } from "../parts.js";
+import type { Planner } from "../planner.js";
+import { keyGroupFloor } from "./floor.js";
+import { type Start, steerParts } from "./search.js";
+
+// Both are in mean loads at the largest parallelism. The keys above a threshold are split, and the threshold falls
+// until the target is met. Small parts fit between other keys, which then need not move.
+const THRESHOLDS = [1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 64];
+const LARGEST_PART = 1 / 16;
+/** The search sums loads in its own order, so it keeps this far under the limit to be under it in every order. */
+const MARGIN = 1e-9;
+/** How near to a floor it tries to come. At the floor itself there is no room at all. */
+const NEAR_FLOOR = 1.02;
+/** Short of the target, a result that splits or moves more must be better by this factor. */
+const WORTHWHILE = 1.01;
+
+export const steer: Planner = (weights, homes, { cells, maxImbalance, splitHotKeys }) => {
+  const mean = sum(weights) / cells.parallelisms.at(-1)!;
+  const groupFloor = keyGroupFloor(cells);
+  const wholeFloor = Math.max(groupFloor, heaviestPart(weights, homes) / mean);
+  const floor = splitHotKeys ? groupFloor : wholeFloor;
+  const limit = floor < maxImbalance ? maxImbalance * (1 - MARGIN) : floor * NEAR_FLOOR;
+
+  let best: Layout = homes;
+  let bestWorst = cells.worstImbalance(weights, homes);
+  const attempt = (layout: Layout, start: Start) => {
+    const parts = partsOf(weights, layout);
+    const { cellOf, worst } = steerParts(parts, cells, limit, start);
+    if (worst > limit && worst * WORTHWHILE >= bestWorst) return;
+    best = placeInto(layout, parts, cellOf);
+    bestWorst = worst;
+  };
+  const splitAbove = (threshold: number) =>
+    homes.resized((key) => {
+      const isTooHeavy = weights[key]! / homes.partsOf(key) > threshold * mean;
+      return isTooHeavy
+        ? Math.ceil(weights[key]! / (Math.min(threshold, LARGEST_PART) * mean))
+        : homes.partsOf(key);
+    });
+
+  if (wholeFloor <= limit && bestWorst > limit) attempt(splitAbove(Infinity), "home");
+  let partsTried = homes.cells.length;
+  for (const threshold of splitHotKeys ? THRESHOLDS : []) {
+    if (bestWorst <= limit) break;
+    const layout = splitAbove(threshold);
+    if (layout.cells.length > partsTried) attempt(layout, "home");
+    partsTried = layout.cells.length;
+  }
+  // Heavy keys can block each other so that no one move helps. Starting over moves many more keys, so it comes last.
+  for (const start of splitHotKeys ? [] : (["heaviest first", "afresh"] as const)) {
+    if (bestWorst > limit) attempt(splitAbove(Infinity), start);
+  }
+  return best;
+};
