@@ -21,6 +21,8 @@ export interface InputFlags {
   weight?: string;
   header: boolean;
   format?: string;
+  dialect?: string;
+  skipEmpty?: true;
   delimiter?: string;
   encoding?: string;
   /** For a savepoint: the operator, and a plan whose salts its keys may have. */

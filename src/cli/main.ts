@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { CommanderError } from "commander";
 import { messageOf } from "../core/guards.js";
+import { withoutCredentials } from "./job/address.js";
 import { createProgram } from "./program.js";
 import { note } from "./terminal.js";
 
@@ -8,7 +9,7 @@ const BAD_INPUT = 2;
 
 function fail(error: unknown): void {
   // Commander has printed its own message, or the help that was asked for.
-  if (!(error instanceof CommanderError)) note(`error: ${messageOf(error)}`);
+  if (!(error instanceof CommanderError)) note(`error: ${withoutCredentials(messageOf(error))}`);
   process.exitCode = error instanceof CommanderError && error.exitCode === 0 ? 0 : BAD_INPUT;
 }
 

@@ -37,6 +37,7 @@ export function nextCommand(
     ...(flags.key ?? []).map((column): [string, string] => ["--key", column]),
     ["--weight", flags.weight],
     ["--format", flags.format],
+    ["--dialect", flags.dialect],
     ["--delimiter", flags.delimiter],
     ["--encoding", flags.encoding],
     ["--from", flags.from],
@@ -50,6 +51,7 @@ export function nextCommand(
   return commandLines(command, [
     ...files.map(quotePath),
     ...(flags.header ? [] : ["--no-header"]),
+    ...(flags.skipEmpty ? ["--skip-empty"] : []),
     ...valued.flatMap(([flag, value]) => (value === undefined ? [] : `${flag} ${quote(value)}`)),
     ...more,
   ]);

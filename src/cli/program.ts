@@ -1,6 +1,7 @@
 import { Command, Option } from "commander";
 import { version } from "../../package.json";
 import { escapeUnprintable } from "../core/show.js";
+import { job } from "./commands/job.js";
 import { keys } from "./commands/keys.js";
 import { migrate } from "./commands/migrate.js";
 import { plan } from "./commands/plan.js";
@@ -8,7 +9,9 @@ import { savepoint } from "./commands/savepoint.js";
 import { skew } from "./commands/skew.js";
 import { sweep } from "./commands/sweep.js";
 import { where } from "./commands/where.js";
+import { DIALECTS } from "./input/dialects.js";
 import { FORMATS } from "./input/formats/table.js";
+import { withoutCredentials } from "./job/address.js";
 import { takeNegativeKeys } from "./negative-keys.js";
 
 const PARALLELISM = "-p, --parallelism <N>";
@@ -25,8 +28,14 @@ function withKey(command: Command): Command {
     )
     .option("--sql <columns>", 'column types of a SQL key: "STRING, BIGINT"')
     .option(MAX_PARALLELISM, "number of key groups (default: as in a new job)")
-    .option("--from <origin>", "take the key type, -p and -m from a savepoint")
-    .option("--operator <name>", "which operator of it: a uid, a name or the start of an id");
+    .option(
+      "--from <origin>",
+      "a savepoint, a job's address or archive, or a compiled SQL plan, for the key type, -p and -m",
+    )
+    .option(
+      "--operator <name>",
+      "which operator of it: a uid, a name, the start of an id, or a plan's node id",
+    );
 }
 
 function withParallelism(command: Command): Command {
@@ -40,9 +49,17 @@ function withInput(command: Command): Command {
     .option("--weight <column>", "column with each record's weight (default: 1)")
     .option("--no-header", "there is no header row; columns are 1, 2, ...")
     .addOption(new Option("--format <format>", "overrides the detected format").choices(Object.keys(FORMATS)))
+    .addOption(
+      new Option("--dialect <tool>", "who wrote the file, for its NULLs and escapes").choices(
+        Object.keys(DIALECTS),
+      ),
+    )
+    .option("--skip-empty", "leave out records whose key is empty, missing or NULL")
     .option("--delimiter <character>", "overrides the detected delimiter")
     .option("--encoding <name>", "for a file that is not Unicode: windows-1252, gbk");
 }
+
+const failAboveOption = () => new Option("--fail-above <X>", "exit with 1 if the imbalance is above X");
 
 function emitOption(languages: string[]): Option {
   return new Option("--emit <language>", "print code for the job").choices(languages).conflicts("json");
@@ -54,7 +71,8 @@ export function createProgram(): Command {
     .version(version)
     .addHelpText("after", "\nExample:\n  flink-keygroups skew orders.csv --key tenant --type String -p 12")
     .configureOutput({
-      outputError: (text, write) => write(`${escapeUnprintable(text.trim().replace("\n(Did", " (Did"))}\n`),
+      outputError: (text, write) =>
+        write(`${escapeUnprintable(withoutCredentials(text).trim().replace("\n(Did", " (Did"))}\n`),
     })
     .exitOverride();
 
@@ -84,13 +102,13 @@ export function createProgram(): Command {
 
   const skewCommand = add(
     "skew <file...>",
-    "diagnose the keys in files (- for stdin) or in a savepoint",
+    "diagnose the keys in files, folders, stdin (-) or a savepoint",
     "skew orders.csv --key tenant --type String -p 12",
   );
   withParallelism(withInput(skewCommand))
     .option("--previous <file>", "the plan that salted a savepoint, to count its keys unsalted")
     .option("--plan <file>", "judge the keys under this salt plan, from plan --json")
-    .option("--fail-above <X>", "exit with 1 if the imbalance is above X")
+    .addOption(failAboveOption())
     .action(skew);
 
   const planCommand = add(
@@ -121,6 +139,10 @@ export function createProgram(): Command {
   )
     .requiredOption(PARALLELISMS, "those to compare: 8-40 or 8,12,16")
     .action(sweep);
+
+  add("job <address>", "show the loads of a running job, or of an archived one", "job http://localhost:8081")
+    .addOption(failAboveOption())
+    .action(job);
 
   add(
     "savepoint <dir>",

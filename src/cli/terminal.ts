@@ -1,4 +1,6 @@
+import { fstatSync, writeSync } from "node:fs";
 import { styleText } from "node:util";
+import { located } from "../core/guards.js";
 import { sum } from "../core/loads.js";
 import { escapeUnprintable } from "../core/show.js";
 import { BALANCED } from "../skew/cause.js";
@@ -6,7 +8,18 @@ import { drawLoads } from "../text/chart.js";
 import { formatAmount } from "../text/format.js";
 
 export function print(lines: readonly string[]): void {
-  process.stdout.write(lines.map((line) => `${line}\n`).join(""));
+  const text = lines.map((line) => `${line}\n`).join("");
+  if (!fstatSync(process.stdout.fd).isFile()) {
+    process.stdout.write(text);
+    return;
+  }
+  // Node writes to a file once, and does not look at how much was taken. Only a second try shows a full disk.
+  const bytes = Buffer.from(text);
+  try {
+    for (let done = 0; done < bytes.length; ) done += writeSync(process.stdout.fd, bytes, done);
+  } catch (error) {
+    throw located("the output was cut short", error);
+  }
 }
 
 /** JSON on one line. What a terminal would act on is escaped, which leaves the value the same. */

@@ -3,6 +3,7 @@ import { type KeyFamily, type TypeName, typeArguments } from "./family.js";
 import { type FlinkKeyType, type KeyType, publish } from "./key-type.js";
 import { checkNotMistaken, checkNotSql } from "./name-advice.js";
 import { KEY_TYPES } from "./table.js";
+import { checkNameLength } from "./type-limits.js";
 import { malformedName, readTypeSyntax, type TypeSyntax } from "./type-syntax.js";
 
 // `java.sql.Date` is left out: its hashCode depends on the JVM's time zone.
@@ -21,6 +22,7 @@ const familyOf = (word: string) => families().find(({ pattern }) => pattern.test
  */
 export function parseKeyType(name: string): FlinkKeyType {
   checkName("name", name);
+  checkNameLength(name);
   const whole = readTypeSyntax(name);
   checkNotSql(whole.text, familyOf(whole.text) !== undefined);
 

@@ -1,7 +1,7 @@
 // The shape that Java's and SQL's type names share: some words, perhaps a list in brackets, and more words.
 
 import { wrongValue } from "../core/guards.js";
-import { checkNameLength, MAX_NESTING, tooDeep } from "./type-limits.js";
+import { MAX_NESTING, tooDeep } from "./type-limits.js";
 
 /** A type name, or one item of a list in it, cut into its parts. */
 export interface TypeSyntax {
@@ -30,7 +30,6 @@ export function malformedName(text: string): RangeError {
 }
 
 export function readTypeSyntax(text: string): TypeSyntax {
-  checkNameLength(text);
   const tokens: Token[] = Array.from(text.matchAll(TOKEN), (match) => ({
     text: match[0],
     start: match.index,

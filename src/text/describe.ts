@@ -42,15 +42,17 @@ export function describeTopKeys({ topKeys, topKeyError, total }: SkewReport): st
   return [`Heaviest keys${caveat}:`, ...rows];
 }
 
+export function describeOwnership(parallelism: number, maxParallelism: number): string {
+  const fewer = Math.floor(maxParallelism / parallelism);
+  return `Subtasks own ${fewer} or ${fewer + 1} of the ${maxParallelism} key groups.`;
+}
+
 const EXPLANATIONS: Record<SkewCause, (findings: Findings) => string> = {
   balanced: () => "No subtask has much more than its share.",
   "hot-key": () => "One key outweighs the rest, and a key goes to one subtask.",
   "too-few-keys": ({ distinctKeys, report }) =>
     `${countOf(distinctKeys, "key")} cannot load ${report.parallelism} subtasks evenly.`,
-  "uneven-key-groups": ({ report: { parallelism, maxParallelism } }) => {
-    const fewer = Math.floor(maxParallelism / parallelism);
-    return `Subtasks own ${fewer} or ${fewer + 1} of the ${maxParallelism} key groups.`;
-  },
+  "uneven-key-groups": ({ report }) => describeOwnership(report.parallelism, report.maxParallelism),
   "colliding-keys": () => "Too many keys hash to the same subtasks.",
 };
 

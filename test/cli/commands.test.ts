@@ -313,7 +313,7 @@ describe("bad input exits with 2 and one line", SLOW, () => {
       [`${PLAN} --type String --all-salts`, /--all-salts goes with --emit sql/],
       [`${PLAN} --type Double --emit java`, /or a tuple of them.*--emit jsonl/],
       ["skew nowhere.csv --type int -p 4", /nowhere\.csv: there is no such file/],
-      ["skew . --type int -p 4", /it is a directory/],
+      [["skew", scratch().path, "--type", "int", "-p", "4"], /it is a directory with no files to read/],
       ["skew - --type int -p 4 --fail-above x", /--fail-above must be/],
       ["skew - --type int -p 4 --weight n", /--weight needs --key/],
       [
@@ -344,7 +344,7 @@ describe("bad input exits with 2 and one line", SLOW, () => {
   });
 });
 
-test.each(["keys", "where", "skew", "plan", "sweep", "savepoint", "migrate"])(
+test.each(["keys", "where", "skew", "plan", "sweep", "job", "savepoint", "migrate"])(
   "%s --help has an example",
   (command) => {
     expect(output(cli(`${command} --help`))).toContain(`Example:\n  flink-keygroups ${command} `);

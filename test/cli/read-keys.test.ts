@@ -1,30 +1,9 @@
 import { gzipSync } from "node:zlib";
-import { afterEach, describe, expect, test, vi } from "vitest";
-import { readKeyType } from "../../src/cli/flags.js";
+import { describe, expect, test } from "vitest";
 import { decode } from "../../src/cli/input/decode.js";
-import { readKeys } from "../../src/cli/input/read-keys.js";
-import { byMessage, range, SLOW, scratch } from "../helpers.js";
+import { byMessage, range, SLOW } from "../helpers.js";
+import { keysOf, read } from "./reading.js";
 
-const folder = scratch();
-afterEach(() => vi.restoreAllMocks());
-
-/** The [key, weight] pairs of a file, and the notes about it. */
-async function read(content, { name = "data", key, ...flags } = {}) {
-  const pairs = [];
-  const notes = [];
-  vi.spyOn(process.stderr, "write").mockImplementation((text) => notes.push(text));
-  const type = readKeyType({ type: "String", ...flags });
-  const add = (value, weight) => {
-    type.hashCode(value);
-    pairs.push([value, weight]);
-  };
-  await readKeys([folder.write(name, content)], { header: true, key: key && [key].flat(), ...flags }, type, {
-    add,
-  });
-  return { pairs, keys: pairs.map(([value]) => value), notes: notes.join("") };
-}
-
-const keysOf = async (content, flags) => (await read(content, flags)).keys;
 const utf16 = (text) => Buffer.from(text, "utf16le");
 
 describe("a table gives the clean file's result", () => {

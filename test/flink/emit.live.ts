@@ -114,20 +114,27 @@ describe("--emit java", () => {
     expect(loads).toEqual(range(parallelism, () => list.keys.length / parallelism));
   });
 
-  const saltedKey = (plan, parameters, calls) =>
+  const saltedKey = (plan, parameters, calls, more) =>
     flink.run("EmittedJava", {
       source: plan.emit("java"),
       name: "SaltPlan",
       parallelism: 5,
       method: "saltedKey",
+      keyType: `Tuple2<${parameters[0]},Integer>`,
       parameters,
       calls,
+      ...more,
     });
 
   test.each([
     ["awkward String", "String", [...AWKWARD, "\ud800", "日".repeat(30_000)]],
     ["Integer", "Integer", EDGES.Integer],
     ["Long", "Long", EDGES.Long],
+    [
+      "tuple",
+      "Tuple3<String,Long,Integer>",
+      [...AWKWARD, null].map((text, i) => [text, EDGES.Long[i % 4], -i]),
+    ],
     ["10,000 String", "String", range(10_000, (i) => `tenant-${i}-😀`)],
   ])("a plan of %s keys gives our salts and the promised loads", async (_, type, keys) => {
     const plan = planWith(["--type", type], type, withSalts(keys), 5);
@@ -150,6 +157,13 @@ describe("--emit java", () => {
       AWKWARD.map((field) => ["hot", field]),
     );
     expect(keys).toEqual(AWKWARD.map((field) => salts[murmurHash(Types.STRING.hashCode(field)) % 4]));
+  });
+
+  test("its check fails a job whose max parallelism is another", async () => {
+    const plan = planWith(["--type", "String"], "String", [["only", [0]]], 5);
+    await expect(saltedKey(plan, ["String"], [["only"]], { maxParallelism: 256 })).rejects.toThrow(
+      /balance only at max parallelism 128, but this operator has 256/,
+    );
   });
 
   test("an empty plan needs no stable field, and salts every key with 0", async () => {
@@ -180,6 +194,24 @@ describe("--emit sql", () => {
     });
     expect(loadsFrom(rows, 12)).toEqual(range(12, () => keys.length / 12));
     expect(rows.map(([, , , key]) => `${key}`)).toEqual(rows.map(([, , id]) => `${creator.keyFor(id)}`));
+  });
+
+  test("a NULL id takes the first key", async () => {
+    const { rows } = await flink.run("SqlJob", {
+      tables: [{ name: "t", columns: "id BIGINT", rows: [[null]] }],
+      query: `SELECT ${output(cli("keys 5 --sql STRING --emit sql"))} FROM t`,
+    });
+    expect(rows).toEqual([cliJson("keys 5 --sql STRING").keys[0]]);
+  });
+
+  test("--all-salts of a plan with no salts still joins on the salt", async () => {
+    const plan = planWith(["--sql", "STRING"], "SQL(STRING)", [["only", [0]]], 5);
+    const result = await flink.run("SqlJob", {
+      tables: [{ name: "t", columns: "k STRING, id BIGINT", rows: plan.rows }],
+      query: `SELECT a.k FROM (SELECT k, ${plan.emit("sql")} AS salt FROM t) a
+        JOIN (SELECT k, salt FROM t CROSS JOIN UNNEST(${plan.emit("sql", "--all-salts")}) AS s (salt)) b ON a.k = b.k AND a.salt = b.salt`,
+    });
+    expect([result.rows, result.plan]).toEqual([[["only"]], expect.stringContaining("hash[k, salt]")]);
   });
 
   const firstStage = (plan, column, idType = "BIGINT") =>
@@ -213,12 +245,19 @@ describe("--emit sql", () => {
     expect(rows.map(([, , salt]) => salt).sort()).toEqual(plan.json.salts[0].salts.sort());
   });
 
-  test("a plan of 10,000 keys is too large for SQL, and loads into a table from --emit jsonl", async () => {
+  test("a plan of 10,000 keys is too large for SQL, and goes through a function or --emit jsonl", async () => {
     const keys = [...AWKWARD, ...range(10_000, (i) => `tenant-${i}`)];
     const plan = planWith(["--sql", "STRING"], "SQL(STRING)", withSalts(keys), 5);
-    expect(() => plan.emit("sql", "--split-by", "id")).toThrow(
-      /too large for a SQL expression.*--emit jsonl/,
-    );
+    expect(() => plan.emit("sql", "--split-by", "id")).toThrow(/too large for a SQL expression.*--emit java/);
+    const viaFunction = await flink.run("SqlJob", {
+      parallelism: 5,
+      source: plan.emit("java"),
+      statements: ["CREATE FUNCTION salt AS 'SaltPlan'"],
+      tables: [{ name: "t", columns: "k STRING, id INT", rows: plan.rows }],
+      query: "SELECT SUBTASK(), COUNT(*) FROM (SELECT k, salt(k, id) AS salt FROM t) GROUP BY k, salt",
+    });
+    expect(loadsFrom(viaFunction.rows, 5)).toEqual(plan.json.loads);
+
     const path = folder.write("salts.jsonl", plan.emit("jsonl"));
     const { rows } = await flink.run("SqlJob", {
       statements: [

@@ -1,4 +1,8 @@
-import { afterAll } from "vitest";
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
+import { createServer } from "node:net";
+import { join } from "node:path";
+import { afterAll, vi } from "vitest";
 import { range } from "../helpers.js";
 import { compile, startFlink } from "./jvm.js";
 
@@ -18,4 +22,29 @@ export function loadsFrom(rows, parallelism) {
   const loads = range(parallelism, () => 0);
   for (const [subtask, count] of rows) loads[subtask] += count;
   return loads;
+}
+
+/** The option that has Flink write a job's archive when it ends, as for a history server. */
+export const archiving = (folder) => ({ "jobmanager.archive.fs.dir": `file://${folder}` });
+
+/** The records that each subtask got, for each keyed stage of an ended job, straight from Flink's archive. */
+export async function archivedLoads(folder, jobId) {
+  const { archive } = await vi.waitFor(() => JSON.parse(readFileSync(join(folder, jobId), "utf8")), {
+    timeout: 30_000,
+  });
+  const answer = (route) => JSON.parse(archive.find(({ path }) => path === `/jobs/${jobId}${route}`).json);
+  const { vertices, plan } = answer("");
+  const isKeyed = ({ id }) =>
+    plan.nodes.find((node) => node.id === id).inputs?.some((input) => input.ship_strategy === "HASH");
+  return vertices
+    .filter(isKeyed)
+    .map(({ id }) => answer(`/vertices/${id}`).subtasks.map(({ metrics }) => metrics["read-records"]));
+}
+
+export async function freePort() {
+  const server = createServer().listen(0, "127.0.0.1");
+  await once(server, "listening");
+  const { port } = server.address();
+  await once(server.close(), "close");
+  return port;
 }

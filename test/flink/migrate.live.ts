@@ -8,7 +8,17 @@ import { migrate } from "../../src/savepoint/migrate/migrate-savepoint.js";
 import { cli, cliJson, output, scratch, total } from "../helpers.js";
 import { flinkVersion } from "./jvm.js";
 import { useFlink } from "./live.js";
-import { IN_FILES, keyTypesOf, onTenants, QUERIES, ROCKSDB, SNAPPY, saving, TENANTS } from "./state-jobs.js";
+import {
+  IN_FILES,
+  keyOfNumber,
+  keyTypesOf,
+  onTenants,
+  QUERIES,
+  ROCKSDB,
+  SNAPPY,
+  saving,
+  TENANTS,
+} from "./state-jobs.js";
 
 const flink = useFlink();
 const folder = scratch();
@@ -117,10 +127,10 @@ describe("a salt plan keeps all state", () => {
     const split = migrated(saved, "--plan", file, "--operator", "count");
     expect(split.report.operators[0].splitKeys).toEqual([TENANTS[0]]);
 
-    // Each line is "count n c". The key's numbers are the multiples of 4 and every 30th of the others, and n / 4 picks its part.
+    // Each line is "count n c". n / 4 picks a split key's part.
     const lines = async (job, from) =>
       Object.keys(await finish(job, from)).map((line) => line.split(" ").slice(1).map(Number));
-    const isHot = ([n]) => n % 4 === 0 || (n - Math.floor(n / 4)) % 30 === 0;
+    const isHot = ([n]) => keyOfNumber(n, TENANTS) === TENANTS[0];
     const whole = (await lines({ operators: onTenants(["count"]) }, saved)).filter(isHot);
     const parts = (await lines({ operators: onTenants(["count"], { salts }) }, split)).filter(isHot);
     const { length } = json.salts.find(({ key }) => key === TENANTS[0]).salts;

@@ -4,6 +4,9 @@ import { range } from "../random.js";
 
 export const TENANTS = range(30, (i) => (i === 7 ? "Zürich 東京 😀" : `tenant-${i}`));
 
+/** The key that java/StateOperators.java gives a number. */
+export const keyOfNumber = (n, keys) => keys[n % 4 === 0 ? 0 : (n - Math.floor(n / 4)) % keys.length];
+
 export const onTenants = (kinds, more) =>
   kinds.map((kind) => ({ kind, type: "String", keys: TENANTS, ...more }));
 

@@ -101,7 +101,7 @@ describe("the built package", SLOW, () => {
   });
 
   test.each([
-    ["cli.cjs", ["commander", "crc-32", "lossless-json", "papaparse", "snappyjs"]],
+    ["cli.cjs", ["commander", "crc-32", "lossless-json", "snappyjs"]],
     ["savepoint.js", ["crc-32", "snappyjs"]],
     ["savepoint.cjs", ["crc-32", "snappyjs"]],
   ])("carries the licence of each library in %s", (file, libraries) => {

@@ -22,6 +22,7 @@ import { failAbove } from "../fail-above.js";
 import { type FileFlags, readImbalance } from "../flags.js";
 import { readKeys } from "../input/read-keys.js";
 import { nextCommand } from "../next-command.js";
+import { compareLoads } from "../origin/compare-loads.js";
 import { type SaltedKey, saltedType, saltingSink } from "../salted-tally.js";
 import { Settings } from "../settings.js";
 import { readStoredPlan } from "../stored-plan.js";
@@ -49,7 +50,7 @@ export async function skew(files: string[], flags: FileFlags & { failAbove?: str
   const maxParallelism = resolveMaxParallelism(parallelism, job.maxParallelism() ?? plan?.maxParallelism);
   if (plan) checkPlanFits(plan, type, maxParallelism);
 
-  const weighted = flags.weight !== undefined || job.readsState;
+  const weighted = flags.weight !== undefined || flags.format === "counts" || job.readsState;
   const tally = new Tally({ parallelism, maxParallelism, type: plan ? saltedType(type) : type, weighted });
   const { records } = await readKeys(
     files,
@@ -63,18 +64,31 @@ export async function skew(files: string[], flags: FileFlags & { failAbove?: str
     return findings;
   };
 
-  const { report } = findingsUpTo(BALANCED);
+  const usual = findingsUpTo(BALANCED);
+  const { report } = usual;
+  const comparison = await compareLoads(usual, job.origin);
   if (flags.json) {
     const topKeys = report.topKeys.map((top) => ({ ...top, key: type.toJson(top.key) }));
     print([toJsonLine({ ...report, topKeys })]);
+    if (comparison) note(comparison);
   } else {
-    const run = { files, flags, limit: limit ?? BALANCED, plan, records };
+    const run = {
+      files,
+      flags: { ...flags, from: job.origin?.location ?? flags.from },
+      limit: limit ?? BALANCED,
+      plan,
+      records,
+    };
     // A stricter limit than ours finds a cause in what the JSON calls balanced.
     const findings = findingsUpTo(Math.min(run.limit, BALANCED));
     const size = job.readsState
       ? `${formatAmount(report.total)} bytes of state, which is not traffic`
       : countOf(records, "record") + (weighted ? ` of weight ${formatAmount(report.total)}` : "");
-    print([...diagnosis(findings, size, run), ...advice(findings, run)]);
+    print([
+      ...diagnosis(findings, size, run),
+      ...(comparison ? wrap(comparison) : []),
+      ...advice(findings, run),
+    ]);
   }
   failAbove(limit, report.imbalance);
 }

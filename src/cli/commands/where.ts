@@ -1,4 +1,3 @@
-import Papa from "papaparse";
 import { within, wrongValue } from "../../core/guards.js";
 import { printable, show } from "../../core/show.js";
 import { createKeyAssigner } from "../../keys/assigner.js";
@@ -7,6 +6,7 @@ import { describePlacement } from "../../text/describe.js";
 import { formatTable, wrap } from "../../text/format.js";
 import type { CommonFlags } from "../flags.js";
 import { fromText } from "../input/cells.js";
+import { Splitter } from "../input/delimited/splitter.js";
 import { assemble, leavesOf } from "../input/key-columns.js";
 import { Settings } from "../settings.js";
 import { print, toJsonLine } from "../terminal.js";
@@ -15,11 +15,8 @@ import { print, toJsonLine } from "../terminal.js";
 function readKey(type: KeyType, text: string): unknown {
   if (type.form !== "fields" || text.startsWith("[")) return fromText(type, text);
   const leaves = leavesOf(type);
-  const { data: rows, errors } =
-    leaves.length === 1 ? { data: [[text]], errors: [] } : Papa.parse<string[]>(text, { delimiter: "," });
-  if (errors.length > 0)
-    throw wrongValue("key", 'values with every quote closed, and "" for a quote inside', text);
-  if (rows.length !== 1 || rows[0]!.length !== leaves.length) {
+  const cells = leaves.length === 1 ? [text] : cellsOf(text);
+  if (cells.length !== leaves.length) {
     throw wrongValue(
       "key",
       `${leaves.length} values separated by commas, or a JSON array, for ${type.name}`,
@@ -28,8 +25,15 @@ function readKey(type: KeyType, text: string): unknown {
   }
   return assemble(
     type,
-    leaves.map((leaf, i) => fromText(leaf, rows[0]![i]!)),
+    leaves.map((leaf, i) => fromText(leaf, cells[i]!)),
   );
+}
+
+function cellsOf(text: string): string[] {
+  const row = new Splitter(`${text}\n`, { delimiter: ",", newline: "\n", quotes: true, escapes: false });
+  const end = row.read(0);
+  if (end === text.length + 1 && !row.malformed) return row.cells;
+  throw wrongValue("key", 'one row with every quote closed, and "" for a quote inside', text);
 }
 
 export async function where(texts: string[], flags: CommonFlags): Promise<void> {

@@ -6,25 +6,37 @@ import { mapFields } from "../../keys/fields.js";
 import { wrongKeyKind, wrongKeyValue } from "../../keys/key-errors.js";
 import type { ValueType } from "../../keys/key-type.js";
 import { fromJson } from "../../keys/values/json.js";
-import { decimalText, wholeText } from "./numbers.js";
+import { decimalText, nearestFloat, wholeText } from "./numbers.js";
 
 /** Parses JSON with every number kept as written. A repeated field takes its last value, as in JSON.parse. */
 export function parseExactly(json: string): unknown {
   return parse(json, null, { onDuplicateKey: ({ newValue }) => newValue });
 }
 
-export function fromText(type: ValueType, text: string, commaLocale = false): unknown {
+/** How a file writes what could be written in more than one way. */
+export interface Style {
+  /** Whether it may use decimal commas. */
+  commaLocale?: boolean;
+  /** Whether bytes are base64, and not hex. */
+  base64?: boolean | undefined;
+}
+
+export function fromText(type: ValueType, text: string, style: Style = {}): unknown {
   const { form, name } = type;
   if (form === "string") return text;
   const trimmed = text.trim();
+  const { commaLocale = false } = style;
   switch (form) {
     case "integer":
       return toInteger(wholeText(trimmed, name), name);
     case "bigint":
       return fromJson(type, wholeText(trimmed, name));
     case "float":
-    case "double":
-      return Number(/^(NaN|-?Infinity)$/.test(trimmed) ? trimmed : decimalText(trimmed, "key", commaLocale));
+    case "double": {
+      if (/^(NaN|-?Infinity)$/.test(trimmed)) return Number(trimmed);
+      const decimal = decimalText(trimmed, "key", commaLocale);
+      return form === "float" ? nearestFloat(decimal) : Number(decimal);
+    }
     case "decimal":
       return decimalText(trimmed, "key", commaLocale);
     case "boolean":
@@ -34,19 +46,19 @@ export function fromText(type: ValueType, text: string, commaLocale = false): un
     case "time":
       return toIsoText(trimmed, name);
     case "bytes":
-      return fromJson(type, trimmed.replace(/^[0\\]x/, ""));
+      return style.base64 ? fromBase64(trimmed, name) : fromJson(type, trimmed.replace(/^[0\\]x/, ""));
     case "fields":
     case "list":
-      return fromJsonValue(type, toArray(trimmed, name));
+      return fromJsonValue(type, toArray(trimmed, name), style);
     default:
       return trimmed;
   }
 }
 
 /** A value from JSON, whose numbers are either exact in a double or kept as written. */
-export function fromJsonValue(type: ValueType, value: unknown): unknown {
-  if (typeof value === "string") return fromText(type, value);
-  if (Array.isArray(value)) return mapFields(type, value, fromJsonValue);
+export function fromJsonValue(type: ValueType, value: unknown, style: Style = {}): unknown {
+  if (typeof value === "string") return fromText(type, value, style);
+  if (Array.isArray(value)) return mapFields(type, value, (field, item) => fromJsonValue(field, item, style));
   if (typeof value !== "number" && !isLosslessNumber(value)) return value;
   if (["integer", "bigint", "float", "double", "decimal"].includes(type.form))
     return fromText(type, String(value));
@@ -69,6 +81,13 @@ function toInteger(digits: string, type: string): number {
   const value = Number(digits);
   if (isInt32(value)) return value;
   throw wrongKeyValue(type, "within range", digits, "For 64 bits, pass --type Long or --sql BIGINT");
+}
+
+function fromBase64(text: string, type: string): Uint8Array {
+  const bytes = Buffer.from(text, "base64");
+  // Node passes over whatever is not base64, so the bytes must give the text back.
+  if (bytes.toString("base64") === text) return new Uint8Array(bytes);
+  throw wrongKeyValue(type, "base64", text);
 }
 
 function toBoolean(text: string, type: string): boolean {

@@ -2,9 +2,18 @@ import { isUtf8 } from "node:buffer";
 import { TextDecoder } from "node:util";
 import { wrongValue } from "../../core/guards.js";
 import { Unreadable } from "./bytes.js";
+import { createCp949Decoder } from "./cp949.js";
 
 /** Turns the next bytes into text, or ends the text if there are none. */
 type Decoder = (chunk?: Buffer) => Iterable<string>;
+
+/** Names that people use, and Node does not know. */
+const ALIASES = new Map([
+  ["latin-1", "latin1"],
+  ["cp932", "shift_jis"],
+  ["cp936", "gbk"],
+  ["cp949", "euc-kr"],
+]);
 
 /** Decodes bytes strictly, since a replacement character would be hashed as part of a key. */
 export async function* decode(chunks: AsyncIterable<Buffer>, encoding?: string): AsyncGenerator<string> {
@@ -14,7 +23,7 @@ export async function* decode(chunks: AsyncIterable<Buffer>, encoding?: string):
       yield* decoder(chunk);
     } else {
       const name = encodingOf(chunk, encoding);
-      decoder = name === "utf-8" ? utf8Decoder() : otherDecoder(name);
+      decoder = decoderOf(name);
       for (const text of decoder(chunk)) yield text.replace(/^\ufeff+/, "");
     }
   }
@@ -34,7 +43,7 @@ function encodingOf(head: Buffer, label: string | undefined): string {
 
 function standardName(label: string): string {
   try {
-    return new TextDecoder(label.replace(/^latin-1$/i, "latin1")).encoding;
+    return new TextDecoder(ALIASES.get(label.toLowerCase()) ?? label).encoding;
   } catch {
     throw wrongValue("--encoding", "a name such as windows-1252, gbk or shift_jis", label);
   }
@@ -44,6 +53,17 @@ function notValid(encoding: string): Unreadable {
   return new Unreadable(
     `the bytes are not valid ${encoding.toUpperCase()}. Name the file's encoding with --encoding, such as windows-1252, gbk or shift_jis`,
   );
+}
+
+function decoderOf(encoding: string): Decoder {
+  if (encoding === "utf-8") return utf8Decoder();
+  if (encoding !== "euc-kr") return otherDecoder(encoding);
+  const decodeKorean = createCp949Decoder();
+  return function* (chunk) {
+    const { text, valid } = decodeKorean(chunk);
+    yield text;
+    if (!valid) throw notValid("cp949");
+  };
 }
 
 /** Where a last character of several bytes begins. It may go on in the next chunk, so it has to wait. */

@@ -17,9 +17,9 @@ function isJson(text: string): boolean {
 }
 
 /** Tells the format from the content where it can, since stdin has no name and a name may be wrong. */
-export async function detectFormat(source: Source, { keys }: Reading): Promise<Format> {
+export async function detectFormat(source: Source, { flags, keys }: Reading): Promise<Format> {
   if (source.path !== "-" && isSnapshot(source.path)) return savepoint;
-  const extension = /\.(\w+)(\.gz)?$/.exec(source.path.toLowerCase())?.[1] ?? "";
+  const { extension } = source;
   const text = (await source.text()).head.trimStart();
   if (/^\{\s*["}]/.test(text)) return jsonl;
   if (/^\[\s*([[\]{"]|(-?\d[\d.eE+-]*|true|false|null)\s*[,\]])/.test(text)) {
@@ -30,5 +30,6 @@ export async function detectFormat(source: Source, { keys }: Reading): Promise<F
   if (extension === "tsv") return tsv;
   // Where every key is in quotes, the quotes are no part of it. Only a backslash reads differently in JSON.
   const allQuoted = text.startsWith('"') && !/\n[^"\r\n]|\\/.test(text);
-  return extension === "csv" || keys.names.length > 0 || allQuoted ? csv : lines;
+  const isTable = extension === "csv" || keys.names.length > 0 || flags.dialect !== undefined;
+  return isTable || allQuoted ? csv : lines;
 }

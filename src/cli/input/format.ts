@@ -25,6 +25,11 @@ export class Source {
     this.encoding = encoding;
   }
 
+  /** In lower case, and without any .gz after it. */
+  get extension(): string {
+    return /\.(\w+)(\.gz)?$/.exec(this.path.toLowerCase())?.[1] ?? "";
+  }
+
   /** The source as text, unpacked and decoded. */
   async text(): Promise<Text> {
     this.opened ??= await Text.open(this.path, this.encoding);

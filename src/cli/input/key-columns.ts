@@ -15,6 +15,8 @@ export interface KeySink {
 
 /** How a format's values become a key's fields and a weight. */
 export interface ValueReader<V> {
+  /** Whether a value is empty, missing or NULL. */
+  isEmpty(type: ValueType, value: V): boolean;
   key(type: ValueType, value: V): unknown;
   weight(value: V): number;
 }
@@ -40,23 +42,35 @@ export function assemble(type: ValueType, values: readonly unknown[]): unknown {
 export class KeyColumns {
   readonly type: KeyType;
   /** The key's columns. Empty for a file of bare keys. */
-  readonly keyNames: string[];
+  keyNames: string[];
   /** The key's columns, and then the weight's. */
-  readonly names: string[];
-  /** The type of each key column. One column may hold a whole composite key, as a JSON array. */
+  names: string[];
+  /** The type of each key column. A column may hold a whole composite, as a JSON array. */
   readonly parts: ValueType[];
   /** The key's columns as the file spells them, each in parts if it is a path. A format that knows sets it. */
   spelling: string[][] | undefined;
+  /** The key's fields that no record has had yet, each with what a record had instead. */
+  readonly missingNames: Map<string, string> = new Map();
   records = 0;
+  /** Those that --skip-empty left out. */
+  skipped = 0;
   totalWeight = 0;
   private readonly sink: KeySink;
-  private readonly whole: boolean;
+  /** Makes the key from the values of `parts`. */
+  private readonly build: (values: unknown[]) => unknown;
+  private readonly flags: InputFlags;
+  /** The lists of names that may stand in for --key, until one is chosen. */
+  private choices: string[][];
 
-  constructor({ key = [], weight }: InputFlags, type: KeyType, sink: KeySink) {
+  constructor(flags: InputFlags, type: KeyType, sink: KeySink) {
     const leaves = leavesOf(type);
+    const widths = [leaves.length, type.form === "fields" ? type.fields!.length : 1];
+    this.flags = flags;
+    this.choices = (flags.keyChoices ?? []).filter(({ length }) => widths.includes(length));
+    const { key = this.choices[0] ?? [], weight } = flags;
     // A column's name may hold a comma, so commas separate names only where more names are needed.
     const keyNames = key.length < leaves.length ? key.flatMap((names) => names.split(",")) : key;
-    if (keyNames.length > 1 && keyNames.length !== leaves.length) {
+    if (keyNames.length > 1 && !widths.includes(keyNames.length)) {
       throw new RangeError(
         `--key names ${keyNames.length} columns, but ${type.name} has ${countOf(leaves.length, "field")}`,
       );
@@ -68,15 +82,51 @@ export class KeyColumns {
     this.names = weight === undefined ? keyNames : [...keyNames, weight];
     this.type = type;
     this.sink = sink;
-    this.whole = leaves.length > Math.max(1, keyNames.length);
-    this.parts = this.whole ? [type] : leaves;
+    if (leaves.length === Math.max(1, keyNames.length)) {
+      this.parts = leaves;
+      this.build = (values) => assemble(type, values);
+    } else if (keyNames.length > 1) {
+      this.parts = [...type.fields!];
+      this.build = (values) => values;
+    } else {
+      this.parts = [type];
+      this.build = (values) => values[0];
+    }
   }
 
-  /** Takes a record's value for each of `names`, or else its one bare key. Returns the record's weight. */
-  add<V>(values: readonly V[], reader: ValueReader<V>): number {
+  /** Where the key's names come from a join, takes the side whose names the file has. The first file decides. */
+  choose(fileHas: (names: readonly string[]) => boolean): void {
+    const chosen = this.choices.find(fileHas);
+    this.choices = [];
+    if (!chosen) return;
+    this.names = [...chosen, ...this.names.slice(this.keyNames.length)];
+    this.keyNames = chosen;
+  }
+
+  /** For a format that has no columns. Names that the user did not give are dropped. */
+  expectBareKeys(format: string): void {
+    if (this.flags.key || this.flags.weight)
+      throw new TypeError(`--format ${format} has no columns for --key to name`);
+    if (this.parts.length > 1)
+      throw new TypeError(
+        `--format ${format} has one value a line, but the key has ${this.parts.length} columns`,
+      );
+    this.keyNames = [];
+    this.names = [];
+  }
+
+  /**
+   * Takes a record's value for each of `names`, or else its one bare key, and perhaps the number of such records.
+   * Returns the record's weight, or undefined if it was left out.
+   */
+  add<V>(values: readonly V[], reader: ValueReader<V>, count = 1): number | undefined {
     const { parts } = this;
+    if (this.flags.skipEmpty && parts.some((part, i) => reader.isEmpty(part, values[i]!))) {
+      this.skipped += count;
+      return undefined;
+    }
     const fields = new Array<unknown>(parts.length);
-    let weight = 1;
+    let weight = count;
     let column = 0;
     try {
       for (; column < parts.length; column++) fields[column] = reader.key(parts[column]!, values[column]!);
@@ -85,7 +135,7 @@ export class KeyColumns {
       throw this.inColumn(column, error);
     }
     try {
-      this.addKey(this.whole ? fields[0] : assemble(this.type, fields), weight);
+      this.addKey(this.build(fields), weight);
     } catch (error) {
       // The sink checks the key as a whole. Only now is it worth finding out which column was wrong.
       const wrong = parts.length === 1 ? 0 : parts.findIndex((part, i) => !holds(part, fields[i]));
@@ -96,7 +146,10 @@ export class KeyColumns {
 
   /** Takes a key that needs no reading, from a format that has no columns. */
   addKey(key: unknown, weight: number): void {
-    if (key === null) throw new Error("the key is null, which fails a Flink job");
+    if (key === null)
+      throw new Error(
+        "the key is null, which fails a Flink job. To leave such records out, pass --skip-empty",
+      );
     this.sink.add(key, weight);
     this.records++;
     this.totalWeight += weight;

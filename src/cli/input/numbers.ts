@@ -1,5 +1,6 @@
 import { wrongValue } from "../../core/guards.js";
 import { wrongKeyValue } from "../../keys/key-errors.js";
+import { readDecimal } from "../../keys/values/decimal.js";
 
 const ROUNDED =
   "A spreadsheet has probably rounded this id. Export it again with the column formatted as text";
@@ -36,4 +37,24 @@ export function decimalText(text: string, name: string, commaLocale: boolean): s
   }
   if (/^[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?$/i.test(text)) return text.replace(",", ".");
   throw wrongValue(name, "a number", text, /\d/.test(text) ? SEPARATORS : undefined);
+}
+
+/**
+ * The Float that `Float.parseFloat` gives. Going through a double rounds twice, which is wrong when the double
+ * falls exactly between two Floats and the text itself does not.
+ */
+export function nearestFloat(text: string): number {
+  const double = Number(text);
+  const size = Math.abs(double);
+  const below = Math.fround(size * (1 - 2 ** -40));
+  const above = Math.fround(size * (1 + 2 ** -40));
+  // For rounding, Infinity counts as the Float after the largest.
+  if (below === above || size - below !== Math.min(above, 2 ** 128) - size) return Math.fround(double);
+
+  // Every point between two Floats is a whole multiple of 2^-150, so the two can be compared as integers.
+  const { unscaled, scale } = readDecimal(text.replace(/^[+-]/, ""), "Float");
+  const written = (unscaled * 10n ** BigInt(Math.max(0, -scale))) << 150n;
+  const between = BigInt(size * 2 ** 150) * 10n ** BigInt(Math.max(0, scale));
+  if (written === between) return Math.fround(double);
+  return Math.sign(double) * (written < between ? below : above);
 }

@@ -1,5 +1,5 @@
 import { located } from "../../core/guards.js";
-import { printable } from "../../core/show.js";
+import { printable, show } from "../../core/show.js";
 import type { KeyType } from "../../keys/key-type.js";
 import type { InputFlags } from "../flags.js";
 import { note } from "../terminal.js";
@@ -8,6 +8,7 @@ import { type Reading, Source } from "./format.js";
 import { FORMATS } from "./formats/table.js";
 import { KeyColumns, type KeySink } from "./key-columns.js";
 import { Notes } from "./notes.js";
+import { expandFolders } from "./part-files.js";
 
 export interface ReadSummary {
   records: number;
@@ -36,7 +37,7 @@ export async function readKeys(
   const keys = new KeyColumns(flags, type, sink);
   const notes = new Notes();
   const label = (path: string) => (path === "-" ? "stdin" : printable(path, 200));
-  for (const file of files) {
+  for (const file of expandFolders(files)) {
     try {
       await readSource(file, { flags, keys, notes });
     } catch (error) {
@@ -44,7 +45,15 @@ export async function readKeys(
     }
   }
   const all = files.length === 1 ? label(files[0]!) : "the files";
-  if (keys.records === 0) throw new Error(`${all}: there are no records`);
+  // A field that is missing everywhere is a mistake in --key, even where a missing field is NULL.
+  for (const [name, fields] of keys.missingNames) {
+    const problem = `no record has the field ${show(name)}. ${fields}`;
+    if (keys.missingNames.size === keys.keyNames.length) throw new Error(`${all}: ${problem}`);
+    notes.once(`missing ${name}`, () => problem);
+  }
+  notes.skipped("record", "whose key is empty, missing or NULL", keys.skipped);
+  if (keys.records === 0)
+    throw new Error(`${all}: there are no records${keys.skipped > 0 ? " with a key" : ""}`);
   if (keys.totalWeight === 0) throw new Error(`${all}: every record has weight 0, so there is no load`);
   for (const remark of notes.describe()) note(`note: ${remark}`);
   return { records: keys.records, spelling: keys.spelling?.length ? keys.spelling : undefined };

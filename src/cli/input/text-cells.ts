@@ -1,33 +1,70 @@
 import { show } from "../../core/show.js";
+import type { ValueType } from "../../keys/key-type.js";
 import { fromText, toWeight } from "./cells.js";
+import { type Cell, dialectOf, NAME_A_DIALECT } from "./dialects.js";
 import type { Reading } from "./format.js";
 import type { ValueReader } from "./key-columns.js";
 import type { Notes } from "./notes.js";
 import { looksRounded } from "./numbers.js";
 
+/** Spaces are part of a String, and mean nothing around any other value. */
+function isEmpty(type: ValueType, cell: Cell): boolean {
+  return cell === null || cell === "" || (type.form !== "string" && cell.trim() === "");
+}
+
 /** Reads cells of text. `commaLocale` says that the file may use decimal commas. */
-export function textCells({ keys, notes }: Reading, commaLocale = false): ValueReader<string> {
+export function textCells({ flags, keys, notes }: Reading, commaLocale = false): ValueReader<Cell> {
+  const dialect = dialectOf(flags);
+  const style = { commaLocale, base64: dialect?.base64 };
+
+  function readEmpty(type: ValueType): null {
+    if (!keys.type.sql) {
+      throw new Error(
+        `the key is empty, which may mean null or empty text. To leave such rows out, pass --skip-empty. Or: ${NAME_A_DIALECT}`,
+      );
+    }
+    if (type.form === "string")
+      notes.once("empty", () => `read an empty STRING as NULL, but it may be empty text. ${NAME_A_DIALECT}`);
+    return null;
+  }
+
   return {
+    isEmpty,
     key(type, cell) {
+      if (cell === null) return null;
       const isText = type.form === "string";
-      if (cell === "" || (!isText && cell.trim() === "")) {
-        if (keys.type.sql) return null;
-        throw new Error(
-          "the key is empty, which may mean null or empty text. Fill it in, or filter the row out",
-        );
+      if (dialect) {
+        if (dialect.emptyIsNull && !isText && isEmpty(type, cell)) return null;
+      } else {
+        if (isEmpty(type, cell)) return readEmpty(type);
+        checkForDialect(cell, isText, notes);
       }
       if (isText) inspect(cell, notes);
-      return fromText(type, cell, commaLocale);
+      return fromText(type, cell, style);
     },
     weight: (cell) => toWeight(cell, commaLocale),
   };
 }
 
+/** Some text means one thing to one tool, and another to the next. */
+function checkForDialect(cell: string, isText: boolean, notes: Notes): void {
+  if (cell === "\\N" || (cell === "NULL" && !isText))
+    throw new Error(`${cell} is how some tools write NULL. ${NAME_A_DIALECT}`);
+  if (!isText) return;
+  if (cell === "NULL")
+    notes.once("NULL", () => `hashed the word NULL as text, but it may be a NULL. ${NAME_A_DIALECT}`);
+  if (cell.includes("\\") && /\\[\\0btnrfvZ'"]/.test(cell)) {
+    notes.once(
+      "escapes",
+      () => `hashed the backslashes in ${show(cell)} as text, but they may be escapes. ${NAME_A_DIALECT}`,
+    );
+  }
+}
+
 /** Any text is a valid String key, and is hashed as it is. Some is more likely an accident of the export. */
 function inspect(text: string, notes: Notes): void {
-  if (looksRounded(text)) {
+  if (looksRounded(text))
     notes.once("rounded", () => `the key ${show(text)} looks like an id that a spreadsheet rounded`);
-  }
   if (text[0] === " " || text[text.length - 1] === " ") {
     notes.once(
       "padded",

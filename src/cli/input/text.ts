@@ -18,8 +18,15 @@ export type Newline = "\n" | "\r";
 
 /** CRLF counts as "\n", so that a file may mix the two. "\r" alone is what Excel for Mac writes. */
 function newlineOf(head: string): Newline {
-  const unquoted = head.replace(/"[^"]*"/g, "").trimEnd();
+  const unquoted = head.replace(/"[^"]*"/g, "x").trimEnd();
   return unquoted.includes("\r") && !unquoted.includes("\n") ? "\r" : "\n";
+}
+
+function hasTwoLines(head: string): boolean {
+  // A JSON array may be one line of any length, and is told by its start.
+  if (/^\s*\[\s*[[{]/.test(head)) return true;
+  const unquoted = head.replace(/"[^"]*("|$)/g, "x");
+  return /[^\r\n][\r\n]+[^\r\n]+[\r\n]/.test(unquoted.replace(/[^\r\n]+/g, "x"));
 }
 
 function countIn(text: string, newline: Newline, end: number): number {
@@ -53,6 +60,10 @@ export class Text {
     const { chunks, size } = await openBytes(path);
     const text = new Text(decode(chunks, encoding), size);
     await text.fill(HEAD_LENGTH);
+    // A format is told by whole records, and the first may be longer than that.
+    while (!text.ended && !hasTwoLines(text.pending) && text.pending.length <= MAX_RECORD_BYTES) {
+      await text.fill(Math.min(2 * text.pending.length, MAX_RECORD_BYTES + 1));
+    }
     text.head = text.pending;
     text.newline = newlineOf(text.head);
     return text;

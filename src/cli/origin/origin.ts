@@ -9,6 +9,12 @@ export interface Origin {
   whyNoType?: string | undefined;
   parallelism?: number;
   maxParallelism?: number;
+  /** What to write after --from in a suggested command, where the user's own text may hold a password. */
+  location?: string;
+  /** A running job's records by subtask, or null if Flink has none. */
+  readLoads?: () => Promise<number[] | null>;
+  /** Why those may be more even than the key's own. */
+  whyMasked?: string | undefined;
   /** Whether its keys can be read, as only a canonical savepoint's can. */
   hasKeys?: boolean;
   /** A snapshot's stored bytes by key group. */

@@ -3,6 +3,7 @@ import type { KeyFamily } from "../family.js";
 import { checkNullable, withFields } from "../fields.js";
 import { inField } from "../key-errors.js";
 import { type FlinkKeyType, type KeyType, publish } from "../key-type.js";
+import { checkNameLength } from "../type-limits.js";
 import { malformedName, readTypeSyntax } from "../type-syntax.js";
 import { readFields } from "../values/plain.js";
 import { BinaryRow } from "./binary-row.js";
@@ -88,6 +89,7 @@ export function sqlKey<const T extends readonly string[]>(...columns: T): FlinkK
   const parsed = columns.map((text, i) => {
     const argument = `column ${i}`;
     checkName(argument, text);
+    checkNameLength(text);
     const syntax = within(argument, () => readTypeSyntax(text));
     return parseColumn(syntax, argument);
   });

@@ -14,7 +14,8 @@ import org.apache.flink.table.types.utils.TypeConversions;
 import org.apache.flink.types.Row;
 import org.apache.flink.types.RowKind;
 
-/** Runs a streaming query over the given tables, and returns its plan and its final rows. */
+/** Runs a streaming query over the given tables, and returns its plan and its final rows. Or it runs an
+ * "insert" from its compiled plan, and returns that. */
 class SqlJob {
     static Object run(JsonNode request) throws Exception {
         var env = Cluster.environment(request);
@@ -26,12 +27,29 @@ class SqlJob {
             List<Row> rows = Json.list(table.get("rows"), row -> SqlKeys.row(type, row));
             tables.createTemporaryView(table.get("name").asText(), env.fromData(rows, ExternalTypeInfo.<Row>of(type)));
         }
-        for (JsonNode statement : request.path("statements")) tables.executeSql(statement.asText());
+        String emitted = request.has("source") ? EmittedJava.install("SaltPlan", request.get("source").asText()) : "";
+        for (JsonNode statement : request.path("statements")) {
+            // SET belongs to the SQL client, which passes it on in this way.
+            String[] setting = statement.asText().split("'");
+            if (setting[0].equals("SET ")) tables.getConfig().set(setting[1], setting[3]);
+            else tables.executeSql(statement.asText().replace("'SaltPlan", "'" + emitted));
+        }
+        if (request.has("execute")) {
+            tables.executeSql(request.get("execute").asText()).await();
+            return "done";
+        }
+        if (request.has("insert")) {
+            var compiled = tables.compilePlanSql(request.get("insert").asText());
+            var result = compiled.execute();
+            result.await();
+            return Map.of("plan", compiled.asJsonString(), "jobId", result.getJobClient().orElseThrow().getJobID().toString());
+        }
 
         var query = tables.sqlQuery(request.get("query").asText());
         String plan = query.explain();
         Map<List<Object>, Integer> copies = new HashMap<>();
-        try (var changes = query.execute().collect()) {
+        var result = query.execute();
+        try (var changes = result.collect()) {
             changes.forEachRemaining(row -> {
                 boolean added = row.getKind() == RowKind.INSERT || row.getKind() == RowKind.UPDATE_AFTER;
                 Object[] fields = IntStream.range(0, row.getArity()).mapToObj(row::getField).toArray();
@@ -40,7 +58,7 @@ class SqlJob {
         }
         List<List<Object>> rows = new ArrayList<>();
         copies.forEach((row, count) -> rows.addAll(Collections.nCopies(count, row)));
-        return Map.of("plan", plan, "rows", rows);
+        return Map.of("plan", plan, "rows", rows, "jobId", result.getJobClient().orElseThrow().getJobID().toString());
     }
 
     /** The subtask that evaluates it. Flink 1.20 tells a function this only by its thread's name, "... (3/10)#0". */

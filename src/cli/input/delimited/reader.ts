@@ -1,107 +1,140 @@
 import { show } from "../../../core/show.js";
 import { countOf } from "../../../text/format.js";
+import { type Cell, cellDecoder, dialectOf, NAME_A_DIALECT } from "../dialects.js";
 import type { Reading, Source } from "../format.js";
-import type { RecordReader } from "../text.js";
+import { checkNotDrawn, checkNotFooter } from "../furniture.js";
+import type { RecordReader, Text } from "../text.js";
 import { textCells } from "../text-cells.js";
-import { checkBare, findLayout, type Layout, readDelimiter } from "./layout.js";
-import { eachRow, isBlank } from "./rows.js";
-
-const TOTAL = /^\s*((grand )?totals?|sum|summe|合计|总计):?\s*$/i;
+import { checkBare, findLayout, type Layout } from "./layout.js";
+import type { Hint } from "./sample.js";
+import { isBlank, Splitter } from "./splitter.js";
+import { Totals } from "./totals.js";
 
 /** Reads CSV and its kin. */
-export async function readTable(
-  source: Source,
-  reading: Reading,
-  hint: { likely: string; certain: boolean },
-): Promise<void> {
+export async function readTable(source: Source, reading: Reading, hint: Hint): Promise<void> {
   const { flags, keys, notes } = reading;
   const text = await source.text();
-  const { names } = keys;
-  if (names.length === 0) checkBare(text, flags);
-  const delimiter = readDelimiter(flags) ?? (hint.certain ? hint.likely : undefined);
-  const layout = findLayout(text.head, {
-    names,
-    header: flags.header,
-    delimiter,
-    likely: hint.likely,
-    newline: text.newline,
-  });
-  notes.skipped("row", "above the header", layout.titles);
-  if (names.length === 0 && flags.header) {
+  checkNotDrawn(text);
+  if (keys.names.length === 0) checkBare(text, flags, hint);
+  const layout = findLayout(text, reading, hint);
+  const { header, columns, titles } = layout;
+  notes.skipped("row", "above the header", titles);
+  if (header) keys.spelling ??= keys.keyNames.map((_, i) => [header[columns[i]!]!.trim()]);
+  if (keys.names.length === 0 && flags.header) {
+    const first = show(/.*/.exec(text.head)![0]);
     notes.once(
       "first row",
-      () =>
-        `counted the first row, ${show(/.*/.exec(text.head)![0])}, as a key. If it is a header, name it with --key`,
+      () => `counted the first row, ${first}, as a key. If it is a header, name it with --key`,
     );
   }
-  if (layout.header)
-    keys.spelling ??= keys.keyNames.map((_, i) => [layout.header![layout.columns[i]!]!.trim()]);
-  await text.feed(createTableReader(layout, reading));
+  const table = new TableReader(text, layout, reading);
+  await text.feed(table);
+  table.finish();
 }
 
-function createTableReader(layout: Layout, reading: Reading): RecordReader {
-  const { keys, notes } = reading;
-  const { delimiter, newline, width, columns, header } = layout;
-  // Spreadsheets separate cells with semicolons where the comma marks decimals.
-  const cellReader = textCells(reading, delimiter === ";");
-  const values = columns.map(() => "");
-  let lastLabel = "";
-  let lastWeight = 0;
+class TableReader implements RecordReader {
+  offset: number;
+  private readonly hasDialect: boolean;
+  private readonly decode: ReturnType<typeof cellDecoder>;
+  private readonly cellReader: ReturnType<typeof textCells>;
+  private readonly values: Cell[];
+  private readonly totals: Totals;
+  private readonly hasNoKey = () =>
+    this.values.slice(0, this.reading.keys.parts.length).some((value) => !value);
+  private lastCells: string[] = [];
+  private lastLine = 0;
 
-  function readRow(cells: string[], quoted: boolean): void {
-    // A row of nothing but "" is how a writer marks an empty cell in a table of one column.
-    if (isBlank(cells) && !(quoted && width === 1)) {
-      notes.skipped("blank row");
-      return;
+  constructor(
+    private readonly text: Text,
+    private readonly layout: Layout,
+    private readonly reading: Reading,
+  ) {
+    const dialect = dialectOf(reading.flags);
+    this.offset = layout.start;
+    this.hasDialect = dialect !== undefined;
+    this.decode = cellDecoder(dialect, layout.isTab);
+    // Spreadsheets separate cells with semicolons where the comma marks decimals.
+    this.cellReader = textCells(reading, layout.syntax.delimiter === ";");
+    this.values = layout.columns.map(() => "");
+    this.totals = new Totals(reading.flags.weight !== undefined);
+  }
+
+  read(piece: string, isLast: boolean): void {
+    const row = new Splitter(piece, this.layout.syntax);
+    let lastRecord = -1;
+    for (let end = row.read(this.offset); end !== -1; end = row.read(end)) {
+      const isRecord = this.readRow(row);
+      if (isRecord) lastRecord = this.offset;
+      this.offset = end;
     }
+    if (isLast && this.offset < piece.length)
+      throw this.quoteError("a quote is opened and never closed, or a backslash ends the file");
+    if (lastRecord === -1) return;
+    // Any record may be the file's last, which shows only once its text is gone. So the last of each piece is kept.
+    const again = new Splitter(piece, this.layout.syntax);
+    again.read(lastRecord);
+    this.lastCells = again.cells;
+    this.lastLine = this.text.lineAt(lastRecord);
+  }
+
+  finish(): void {
+    if (this.layout.width > 1) this.totals.check(this.lastCells, this.lastLine, this.reading.notes);
+  }
+
+  private readRow(row: Splitter): boolean {
+    const { cells, quoted } = row;
+    const { width, columns, header, isTab } = this.layout;
+    if (row.malformed) throw this.quoteError('a quote is out of place. Inside a quoted cell, write " as ""');
+    if (this.isBlankRow(row)) {
+      this.reading.notes.skipped("blank row");
+      return false;
+    }
+    if (cells.length === 1 && !quoted[0]) checkNotFooter(cells[0]!);
     if (cells.length !== width) {
-      const expected = `the ${header ? "header" : "first row"} has ${width}`;
-      throw new Error(`the row is ragged: it has ${countOf(cells.length, "column")}, and ${expected}`);
+      throw new Error(
+        `the row is ragged: it has ${countOf(cells.length, "column")}, and the ${header ? "header" : "first row"} has ${width}`,
+      );
     }
-    if (header && width > 1) checkNotFurniture(cells, header, keys.records === 0);
-    for (let i = 0; i < columns.length; i++) values[i] = cells[columns[i]!]!;
-    lastWeight = keys.add(values, cellReader);
-    lastLabel = cells[0]!;
+    if (header && cells[width - 1]!.endsWith(header[width - 1]!)) this.checkNotHeader(row, header);
+    if (isTab && !this.hasDialect) this.noteSpanningCell(row);
+
+    for (let i = 0; i < columns.length; i++)
+      this.values[i] = this.decode(cells[columns[i]!]!, quoted[columns[i]!]!);
+    const weight = this.reading.keys.add(this.values, this.cellReader);
+    if (weight !== undefined) this.totals.add(cells, weight, this.hasNoKey);
+    return weight !== undefined;
   }
 
-  const reader: RecordReader = {
-    offset: layout.start,
-    read(text, last) {
-      eachRow(text, reader.offset, { delimiter, newline }, (cells, end, malformed) => {
-        if (malformed) throw new Error('a quote is out of place. Inside a quoted cell, write " as ""');
-        readRow(cells, text[reader.offset] === '"');
-        reader.offset = end;
-      });
-      if (last && reader.offset < text.length) throw new Error("a quote is opened and never closed");
-      if (last && width > 1 && TOTAL.test(lastLabel)) {
-        reader.offset = text.trimEnd().length;
-        checkNotTotal(lastLabel, lastWeight, reading);
-      }
-    },
-  };
-  return reader;
-}
-
-/** Refuses rows that belong to a table's looks, and would pass for String keys. */
-function checkNotFurniture(cells: string[], header: string[], first: boolean): void {
-  if (cells[1] === header[1] && cells.every((cell, i) => cell.replace("\ufeff", "") === header[i])) {
-    throw new Error("the header is repeated here, as when files are joined. Remove the row");
+  /** Under a dialect, a row of NULLs or of empty text is a record. Without one, only "" alone on a line is. */
+  private isBlankRow({ cells, quoted }: Splitter): boolean {
+    const { width } = this.layout;
+    if (cells[0]!.trim() !== "" || (this.hasDialect && cells.length === width)) return false;
+    return isBlank(cells) && !(quoted[0] && width === 1);
   }
-  if (first && /^[\s:+-]*---[\s:+-]*$/.test(cells.join(""))) {
+
+  private checkNotHeader({ cells }: Splitter, header: readonly string[]): void {
+    // Each of the joined files may have had a byte order mark.
+    if (!cells.every((cell, i) => cell.replace("\ufeff", "") === header[i])) return;
+    const advice = cells.length === 1 ? ". If it is a key, remove the header and pass --no-header" : "";
     throw new Error(
-      "this rule belongs to a table drawn for people, whose cells are padded. Export it as CSV",
+      `the header is repeated here, as when files are joined. Pass the files themselves, or remove the row${advice}`,
     );
   }
-}
 
-/** A last row with such a label may be a key, unless its weight is the sum of all the others. */
-function checkNotTotal(label: string, lastWeight: number, { keys, notes }: Reading): void {
-  const { records, totalWeight } = keys;
-  if (records > 2 && Math.abs(totalWeight - 2 * lastWeight) <= 1e-6 * totalWeight) {
-    throw new Error("this row holds the total of the rows above it. Remove it");
+  private noteSpanningCell({ cells, quoted }: Splitter): void {
+    if (!cells.some((cell, i) => quoted[i] && cell.includes(this.layout.syntax.newline))) return;
+    const line = () => this.text.lineAt(this.offset);
+    this.reading.notes.once(
+      "spanning",
+      () =>
+        `a quoted cell on line ${line()} spans lines. If this tab file has no quoting, that quote has swallowed rows. ${NAME_A_DIALECT}`,
+    );
   }
-  notes.once(
-    "total",
-    () => `counted the last row, ${show(label)}, as a record. If it holds totals, remove it`,
-  );
+
+  private quoteError(problem: string): Error {
+    const mayHaveNoQuoting = this.layout.isTab && !this.hasDialect;
+    return new Error(
+      mayHaveNoQuoting ? `${problem}. A database's tab files have no quoting. ${NAME_A_DIALECT}` : problem,
+    );
+  }
 }

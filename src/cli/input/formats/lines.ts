@@ -1,22 +1,49 @@
 import { checkBare } from "../delimited/layout.js";
+import { cellDecoder, dialectOf } from "../dialects.js";
 import type { Format } from "../format.js";
+import { checkNotDrawn, checkNotFooter } from "../furniture.js";
+import type { Text } from "../text.js";
 import { textCells } from "../text-cells.js";
 
-/** One key a line, exactly as it stands. */
+/** One key a line, exactly as it stands. If the user did not choose this format, it refuses what may be another. */
 export const lines: Format = async (source, reading) => {
   const { flags, keys, notes } = reading;
   const text = await source.text();
   const chosen = flags.format !== undefined;
-  if (keys.names.length > 0) throw new TypeError("--format lines has no columns for --key to name");
-  if (!chosen) checkBare(text, flags);
+  keys.expectBareKeys("lines");
+  if (!chosen) {
+    checkNotDrawn(text);
+    checkNotCounts(text);
+    checkBare(text, flags, { likely: ",", by: undefined });
+  }
+  const dialect = dialectOf(flags);
+  const decode = cellDecoder(dialect, true);
   const cells = textCells(reading);
   await text.eachLine((line) => {
-    if (!chosen && line.startsWith('"') && line.endsWith('"')) {
-      throw new Error(
-        "the quotes around this key are ambiguous. Pass --format lines to keep them, or --format csv or jsonl to read them",
-      );
-    }
-    if (line.trim() === "") notes.skipped("blank row");
-    else keys.add([line], cells);
+    if (!chosen) checkPlainKey(line);
+    if (line.trim() === "" && !dialect) notes.skipped("blank row");
+    else keys.add([decode(line, false)], cells);
   });
 };
+
+function checkPlainKey(line: string): void {
+  checkNotFooter(line);
+  if (!line.startsWith('"') || !line.endsWith('"')) return;
+  throw new Error(
+    "the quotes around this key are ambiguous. Pass --format lines to keep them, or --format csv or jsonl to read them",
+  );
+}
+
+/** `uniq -c` pads each count to one width, and puts a space after it. */
+function checkNotCounts({ head, newline }: Text): void {
+  const sample = head.split(newline, 20).filter((line) => line.trim() !== "");
+  if (
+    sample.length === 0 ||
+    !sample.every((line) => /^ *\d+ /.test(line)) ||
+    !sample.some((line) => line.startsWith(" "))
+  )
+    return;
+  throw new Error(
+    "each line starts with a count, as from `uniq -c`. Pass --format counts, or --format lines if that is part of the key",
+  );
+}

@@ -1,5 +1,8 @@
 import type { Format } from "../format.js";
+import { canal } from "./canal.js";
+import { counts } from "./counts.js";
 import { csv } from "./csv.js";
+import { debezium } from "./debezium.js";
 import { json } from "./json.js";
 import { jsonl } from "./jsonl.js";
 import { lines } from "./lines.js";
@@ -13,5 +16,8 @@ export const FORMATS: Readonly<Record<string, Format>> = {
   json,
   jsonl,
   lines,
+  counts,
+  debezium,
+  canal,
   savepoint,
 };

@@ -1,22 +1,93 @@
-import type { ValueType } from "../../../keys/key-type.js";
+import { show } from "../../../core/show.js";
 import { fromJsonValue, toWeight } from "../cells.js";
+import { type Dialect, dialectOf, NAME_A_DIALECT } from "../dialects.js";
 import type { Reading } from "../format.js";
-import type { ValueReader } from "../key-columns.js";
+import { ColumnError, type ValueReader } from "../key-columns.js";
 import type { Text } from "../text.js";
-import { fieldsOf } from "./fields.js";
+import { withExactNumbers } from "./exact-numbers.js";
+import { isObject, listFields, parseRecord, stepsOf, valueAt } from "./fields.js";
 import { checkArraySize, createJsonReader } from "./splitter.js";
 
-/** Reads the values of JSON records. */
-export function jsonValues({ keys }: Reading): ValueReader<unknown> {
-  // A key of one field may be written bare, or as the array that --json prints.
-  const mayBeWrapped = keys.parts.length === 1 && keys.type.fields !== undefined;
-  return {
-    key(type: ValueType, value: unknown) {
-      const isWrapped = mayBeWrapped && !type.fields && Array.isArray(value) && value.length === 1;
-      return fromJsonValue(type, isWrapped ? value[0] : value);
-    },
-    weight: (value) => toWeight(value, false),
-  };
+/** Takes the key and the weight from parsed records. */
+export class RecordFields {
+  private readonly reading: Reading;
+  private readonly missingIsNull: boolean;
+  private readonly reader: ValueReader<unknown>;
+
+  constructor(reading: Reading, dialect: Dialect | undefined) {
+    const { keys, flags } = reading;
+    this.reading = reading;
+    this.missingIsNull = dialect !== undefined || flags.skipEmpty === true;
+    // A key of one field may be written bare, or as the array that --json prints.
+    const mayBeWrapped = keys.parts.length === 1 && keys.type.fields !== undefined;
+    const style = { base64: dialect?.base64 };
+    this.reader = {
+      isEmpty: (_, value) => value === null || value === "",
+      key(type, value) {
+        const isWrapped = mayBeWrapped && !type.fields && Array.isArray(value) && value.length === 1;
+        return fromJsonValue(type, isWrapped ? value[0] : value, style);
+      },
+      weight: (value) => toWeight(value, false),
+    };
+  }
+
+  /** A record's value for each wanted column, or the record itself if none is named. */
+  select(record: unknown): unknown[] {
+    const { keys } = this.reading;
+    if (keys.names.length === 0) {
+      if (isObject(record) && !Array.isArray(record))
+        throw new Error(`name the key's field with --key. ${listFields(record)}`);
+      return [record];
+    }
+    if (keys.missingNames.size > 0 || !keys.spelling) this.learnFrom(record);
+    return keys.names.map((name, i) => {
+      const value = valueAt(record, name);
+      if (value !== undefined) return value;
+      const isKey = i < keys.keyNames.length;
+      if (isKey && this.missingIsNull) return null;
+      const advice = isKey
+        ? `. To leave such records out, pass --skip-empty. To read it as NULL: ${NAME_A_DIALECT}`
+        : "";
+      throw new ColumnError(`column ${show(name)}: the field is missing. ${listFields(record)}${advice}`);
+    });
+  }
+
+  add(values: readonly unknown[]): void {
+    this.reading.keys.add(values, this.reader);
+  }
+
+  /** Finds out which names the records have, and where their dots part one field from the next. */
+  private learnFrom(record: unknown): void {
+    const { keys } = this.reading;
+    if (!keys.spelling) {
+      keys.choose((names) => names.every((name) => valueAt(record, name) !== undefined));
+      keys.spelling = keys.keyNames.map((name) => name.split("."));
+      for (const name of keys.keyNames) keys.missingNames.set(name, listFields(record));
+    }
+    for (const [i, name] of keys.keyNames.entries()) {
+      const steps = stepsOf(record, name);
+      if (!steps) continue;
+      keys.spelling[i] = steps;
+      keys.missingNames.delete(name);
+    }
+  }
+}
+
+/** The fields of a change event that hold its rows. */
+const INTO_CHANGE = /^(payload\.)?(before|after)\.|^(data|old)\.\d+\./;
+
+/** A path into one row of a change event misses the other row of an update, and a delete has no `after`. */
+function checkNotChange(record: unknown): void {
+  const op = valueAt(record, "op") ?? valueAt(record, "payload.op");
+  const type = valueAt(record, "type");
+  const rows = valueAt(record, "data");
+  const isCanal =
+    type === "UPDATE" ||
+    (Array.isArray(rows) && (type === "DELETE" || (type === "INSERT" && rows.length > 1)));
+  if (op !== "u" && op !== "d" && !isCanal) return;
+  throw new Error(
+    `this is a change event, whose rows a path into it would miscount. Pass --format ${isCanal ? "canal" : "debezium"}, and name the field by itself, as in --key id`,
+  );
 }
 
 export async function readJsonRecords(
@@ -24,11 +95,15 @@ export async function readJsonRecords(
   reading: Reading,
   { array }: { array: boolean },
 ): Promise<void> {
-  const { keys } = reading;
+  const { keys, flags } = reading;
   if (array) checkArraySize(text.size ?? 0);
-  keys.spelling ??= keys.keyNames.map((name) => name.trim().split("."));
-  const values = jsonValues(reading);
-  await text.feed(
-    createJsonReader(array, (json) => keys.add(fieldsOf(json, keys.names, keys.parts.length), values)),
-  );
+  const fields = new RecordFields(reading, dialectOf(flags));
+  const select = (record: unknown) => fields.select(record);
+  const readsIntoChanges = keys.keyNames.some((name) => INTO_CHANGE.test(name));
+  const onRecord = (json: string, parsed?: unknown) => {
+    const record = parsed ?? parseRecord(json);
+    if (readsIntoChanges) checkNotChange(record);
+    fields.add(withExactNumbers(select(record), json, keys, select));
+  };
+  await text.feed(createJsonReader(array, onRecord));
 }

@@ -50,19 +50,59 @@ function afterPunctuation(expecting: Expecting, mark: string): Expecting {
   throw new SyntaxError(`the JSON array is not valid: expected ${expecting} here${advice}`);
 }
 
-/** Reads the elements of one array, or else values one after another, whether on one line each or on many. */
-export function createJsonReader(array: boolean, onRecord: (json: string) => void): RecordReader {
+/** Takes a record's text, and its value if that has been parsed already. */
+type OnRecord = (json: string, parsed?: unknown) => void;
+
+function parseOrUndefined(json: string): unknown {
+  try {
+    return JSON.parse(json);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Reads the elements of one array, or else values one after another, each starting on a line of its own. */
+export function createJsonReader(array: boolean, onRecord: OnRecord): RecordReader {
   let expecting: Expecting = array ? "[" : "value";
   let bytes = 0;
+  /** Whether each record so far has been one line. A line can then be parsed without first looking for its end. */
+  let isLineByLine = !array;
+  let isLineTaken = false;
+
+  function readLines(text: string): void {
+    for (let end = text.indexOf("\n", reader.offset); end !== -1; end = text.indexOf("\n", end + 1)) {
+      if (text[reader.offset] !== "{") return;
+      const line = text.slice(reader.offset, end);
+      const parsed = parseOrUndefined(line);
+      // An error costs far more than a line, so one is enough to leave the rest to the slower way.
+      isLineByLine = parsed !== undefined;
+      if (!isLineByLine) return;
+      onRecord(line, parsed);
+      reader.offset = end + 1;
+    }
+  }
+
+  function skipBlanks(text: string): void {
+    BLANK.lastIndex = reader.offset;
+    if (/[\n\r]/.test(BLANK.exec(text)![0])) isLineTaken = false;
+    reader.offset = BLANK.lastIndex;
+  }
 
   function readValues(text: string, last: boolean): void {
     for (;;) {
-      BLANK.lastIndex = reader.offset;
-      BLANK.test(text);
-      reader.offset = BLANK.lastIndex;
+      skipBlanks(text);
+      if (isLineByLine && !isLineTaken) {
+        readLines(text);
+        skipBlanks(text);
+      }
       const next = text[reader.offset];
       if (next === undefined) return;
       if (expecting === "value" || (expecting === "value or ]" && next !== "]")) {
+        if (isLineTaken) {
+          throw new SyntaxError(
+            "more follows the JSON record on this line, as when a console consumer prints each key too. Export one value a line",
+          );
+        }
         const end = endOfValue(text, reader.offset);
         if (end === -1 && last)
           throw new SyntaxError("the JSON record that begins here is cut off, or lacks a closing bracket");
@@ -70,6 +110,7 @@ export function createJsonReader(array: boolean, onRecord: (json: string) => voi
         onRecord(text.slice(reader.offset, end));
         reader.offset = end;
         if (array) expecting = ", or ]";
+        else isLineTaken = true;
       } else {
         expecting = afterPunctuation(expecting, next);
         reader.offset++;

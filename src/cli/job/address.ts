@@ -1,0 +1,49 @@
+import { existsSync } from "node:fs";
+
+/** Where a cluster's REST API is. The user and password are in `authorization` alone, so the rest is safe to print. */
+export interface Address {
+  /** With any path of a proxy, and no slash at its end. */
+  base: string;
+  authorization: string | undefined;
+  jobId: string | undefined;
+}
+
+const ID = "[\\da-f]{32}";
+const HAS_SCHEME = /^https?:\/\//i;
+
+/** Whether some text is meant as a cluster's address, and not as a file. */
+export function isAddress(text: string): boolean {
+  return (
+    HAS_SCHEME.test(text) || (/^(\S*@)?([\w.-]+|\[[\da-f:]+\]):\d+([/#]|$)/i.test(text) && !existsSync(text))
+  );
+}
+
+/** Takes the user and password out of any address in some text. */
+export function withoutCredentials(text: string): string {
+  return text.replace(/(https?:\/\/)\S*@/gi, "$1").replace(/[^\s'"=/]*:[^\s/]*@(?=[\w.-]+:\d)/g, "");
+}
+
+/** Reads a cluster's address, a job's in the REST API, or one from the browser. No error repeats it. */
+export function parseAddress(text: string): Address {
+  const whole = HAS_SCHEME.test(text) ? text : `http://${text}`;
+  const url = URL.canParse(whole) ? new URL(whole) : undefined;
+  // An @ after the host means that a / or # in the password has made the user pass for the host.
+  if (!url || `${url.pathname}${url.search}${url.hash}`.includes("@")) {
+    throw new TypeError(
+      "the address must be one such as http://localhost:8081, got one that is not valid. In a password, write / # ? and @ as %2F %23 %3F and %40",
+    );
+  }
+  const [route = "", idInPath] =
+    new RegExp(`/jobs/(${ID})(/.*)?$|/jobs/overview$|/index\\.html$`, "i").exec(url.pathname) ?? [];
+  const idInHash = new RegExp(`^#/jobs?/(?:[a-z]+/)?(${ID})`, "i").exec(url.hash)?.[1];
+  const path = url.pathname.slice(0, url.pathname.length - route.length).replace(/\/+$/, "");
+  const credentials = `${url.username}:${url.password}`.replace(/%([\da-f]{2})/gi, (_, hex) =>
+    String.fromCharCode(Number.parseInt(hex, 16)),
+  );
+  return {
+    base: url.origin + path,
+    authorization:
+      credentials === ":" ? undefined : `Basic ${Buffer.from(credentials, "latin1").toString("base64")}`,
+    jobId: (idInHash ?? idInPath)?.toLowerCase(),
+  };
+}
