@@ -2,6 +2,7 @@ import { Command, Option } from "commander";
 import { version } from "../../package.json";
 import { escapeUnprintable } from "../core/show.js";
 import { job } from "./commands/job.js";
+import { kafka } from "./commands/kafka.js";
 import { keys } from "./commands/keys.js";
 import { migrate } from "./commands/migrate.js";
 import { plan } from "./commands/plan.js";
@@ -164,6 +165,14 @@ export function createProgram(): Command {
     .option("--operator <name>", "an operator on the salted key; give it once for each", collect)
     .option("--allow-mixed-serializers", "go on when subtasks' serializers differ harmlessly")
     .action(migrate);
+
+  add(
+    "kafka <topic:partitions...>",
+    "show which subtask of a Kafka source reads which partitions",
+    "kafka orders:12 clicks:3 -p 8",
+  )
+    .requiredOption(PARALLELISM, "number of readers")
+    .action(kafka);
 
   return program;
 }

@@ -62,4 +62,6 @@ export function genericType(kind: string, form: "fields" | "list", fields: reado
 /** Some types describe the whole key of a job, and so cannot stand inside another. */
 export function checkJavaType(argument: string, type: KeyType): void {
   if (type.sql) throw wrongValue(argument, "a Java type, not a SQL key", type.name);
+  if (type.python)
+    throw wrongValue(argument, "a Java type", type.name, "A PyFlink wrapper goes around the whole key");
 }

@@ -47,13 +47,15 @@ export interface ValueType {
   readonly name: string;
   readonly form: Form;
   /** The fields of a composite, or the one element type of a list. */
-  readonly fields?: readonly ValueType[];
+  readonly fields?: readonly ValueType[] | undefined;
   /** Set on the three plain types, and on the SQL columns that hold them. */
   readonly plain?: PlainType | undefined;
   /** Set on a class that boxes a primitive. */
   readonly primitive?: Primitive;
   /** Set on Flink's own tuples. */
   readonly tuple?: true;
+  /** Set on Flink's Row. */
+  readonly row?: true;
   readonly notNull?: boolean;
   /** Checks a value in full, and gives equal JSON exactly for the values that Flink holds equal. */
   readonly toJson: (value: unknown) => JsonKey;
@@ -63,6 +65,9 @@ export interface ValueType {
 export interface KeyType extends ValueType {
   readonly hashCode: (key: unknown) => number;
   readonly sql?: true;
+  readonly scala?: true;
+  /** For a PyFlink job's key, the type inside its wrapper. */
+  readonly python?: KeyType;
   /** The hashCode of a key under each salt, for a type whose salted key is not a `Tuple2<K, Integer>`. */
   readonly saltedHashCodes?: (key: unknown) => (salt: number) => number;
 }

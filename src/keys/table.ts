@@ -1,9 +1,13 @@
 import { type Composite, type KeyFamily, type ScalarFamily, scalarFamily } from "./family.js";
 import { type ListOf, listFamily } from "./java/list.js";
+import { lombokFamily } from "./java/lombok.js";
 import { objectsHashFamily, recordFamily } from "./java/pojo.js";
 import { rowFamily } from "./java/row.js";
 import * as java from "./java/scalars.js";
 import { tupleFamily } from "./java/tuple.js";
+import { type PickledOf, pickledFamily } from "./python/pickled.js";
+import { type PyFlinkOf, pyFlinkFamily } from "./python/typed.js";
+import { type CaseClassOf, caseClassFamily, type ScalaTupleOf, scalaTupleFamily } from "./scala/product.js";
 import { sqlFamily } from "./sql/sql-key.js";
 
 /**
@@ -57,6 +61,15 @@ export class KeyTypeTable {
   readonly OBJECTS_HASH: KeyFamily<Composite> = objectsHashFamily;
   /** `java.util.List`: an array of any length. */
   readonly LIST: KeyFamily<ListOf> = listFamily;
+  /** A PyFlink key with a `key_type`: a value of that type. */
+  readonly PYFLINK: KeyFamily<PyFlinkOf> = pyFlinkFamily;
+  /** A PyFlink key with no `key_type`: a String, Long, Double or Boolean, or a tuple of them. */
+  readonly PICKLED: KeyFamily<PickledOf> = pickledFamily;
+  /** A Scala tuple, given the Scala version: an array of the fields. */
+  readonly SCALA_TUPLE: KeyFamily<ScalaTupleOf> = scalaTupleFamily;
+  /** A Scala case class, given the Scala version and its simple name: an array of the fields. */
+  readonly CASE_CLASS: KeyFamily<CaseClassOf> = caseClassFamily;
+  readonly LOMBOK: KeyFamily = lombokFamily;
   readonly SQL: KeyFamily = sqlFamily;
 }
 

@@ -13,7 +13,7 @@ import { checkKeyType, type FlinkKeyType, type KeyType, plainTypeOf } from "../k
 export interface RebalanceOptions<K = number> {
   /** The job's number of key groups. Defaults as in a new job; a restored job keeps its savepoint's. */
   maxParallelism?: number | undefined;
-  /** `Types.INT` (the default), `Types.LONG`, `Types.STRING`, or `sqlKey` of one INT, BIGINT or STRING. */
+  /** `Types.INT` (the default), `Types.LONG`, `Types.STRING`, a PyFlink key of those, or `sqlKey` of one INT, BIGINT or STRING. */
   keyType?: FlinkKeyType<K> | undefined;
 }
 
@@ -28,7 +28,8 @@ export type GeneratedKey<K> = [K] extends [readonly [infer V]] ? [Exact<NonNulla
 function candidatesOf(type: KeyType): (n: number) => unknown {
   const plain = plainTypeOf(type);
   if (!plain) {
-    const expected = "Types.INT, Types.LONG, Types.STRING or a sqlKey of one INT, BIGINT or STRING column";
+    const expected =
+      "Types.INT, Types.LONG, Types.STRING, a PyFlink key of one of them, or a sqlKey of one INT, BIGINT or STRING column";
     throw wrongValue("keyType", expected, type.name);
   }
   const convert = { Integer: Number, Long: BigInt, String }[plain];

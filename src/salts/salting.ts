@@ -19,7 +19,11 @@ export function saltedHashCodes(type: KeyType, key: unknown): (salt: number) => 
 
 /** If `salted` is the salted key of `type`, the function that takes the salt off such a key. */
 export function unsalting(salted: KeyType, type: KeyType): ((key: unknown) => unknown) | undefined {
-  const fields = salted.fields ?? [];
+  const fields = (salted.fields ?? []) as KeyType[];
+  if (type.python) {
+    const unsalt = salted.row && fields.length === 1 ? unsalting(fields[0]!, type.python) : undefined;
+    return unsalt && ((key) => unsalt((key as unknown[])[0]));
+  }
   if (fields.at(-1)?.plain !== "Integer") return undefined;
   if (salted.tuple && fields.length === 2 && fields[0]!.name === type.name)
     return (key) => (key as unknown[])[0];

@@ -21,7 +21,10 @@ export function describePlacement({ parallelism, maxParallelism, keyType }: Name
   return `${printable(String(keyType), 60)} keys, ${subtasks}, max parallelism ${maxParallelism}`;
 }
 
-export function describeIdle({ idleSubtasks: idle, parallelism }: SkewReport): string {
+export function describeIdle({
+  idleSubtasks: idle,
+  parallelism,
+}: Pick<SkewReport, "idleSubtasks" | "parallelism">): string {
   if (idle.length === 0) return "Idle subtasks: none";
   const listed = idle.slice(0, LISTED_IDLE).join(", ") + (idle.length > LISTED_IDLE ? ", …" : "");
   return `Idle subtasks: ${listed} (${idle.length} of ${parallelism})`;

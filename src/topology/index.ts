@@ -1,4 +1,5 @@
 export type { Job, JobInput, JobOperator } from "./job.js";
+export { assignKafkaPartitions, type KafkaPartition } from "./kafka.js";
 export { type PartitionOptions, partitionRecords } from "./partition-records.js";
 export { type JobPlan, type JobTask, planJob } from "./plan-job.js";
 export { type PredictOptions, predictLoads } from "./predict-loads.js";

@@ -2,7 +2,7 @@
 
 import { createReadStream } from "node:fs";
 
-const [name, argument] = process.argv.slice(2);
+const [name, argument, ...more] = process.argv.slice(2);
 
 const TASKS = {
   import: () => () => import("flink-keygroups"),
@@ -16,12 +16,42 @@ const TASKS = {
   },
 
   async plan() {
-    const { planSalts, Types } = await import("flink-keygroups");
+    const { planSalts, sqlKey, Types } = await import("flink-keygroups");
+    const [parallelism, kind] = more;
     const count = Number(argument);
     // 7919 is prime, so this visits every rank, out of order.
     const ranks = Array.from({ length: count }, (_, i) => 1 + ((i * 7919) % count));
-    const weights = ranks.map((rank) => [`tenant-${rank}`, 1 / rank ** 0.3]);
-    return () => planSalts(weights, { parallelism: 1000, keyType: Types.STRING }).imbalance;
+    const weights = ranks.map((rank) => [
+      kind === "SQL" ? [`tenant-${rank}`] : `tenant-${rank}`,
+      1 / rank ** 0.3,
+    ]);
+    const keyType = kind === "SQL" ? sqlKey("STRING") : Types.STRING;
+    return () => planSalts(weights, { parallelism: Number(parallelism), keyType }).imbalance;
+  },
+
+  async steer() {
+    const { planSalts, Types } = await import("flink-keygroups");
+    const weights = Array.from({ length: 400 }, (_, i) => [`tenant-${i + 1}`, 1 / (i + 1)]);
+    const parallelisms = Array.from({ length: 33 }, (_, i) => i + 8);
+    const options = {
+      parallelism: 24,
+      parallelisms,
+      maxParallelism: 720,
+      keyType: Types.STRING,
+      splitHotKeys: true,
+    };
+    return () => planSalts(weights, options).worstImbalance;
+  },
+
+  jsonLines: () => async () => {
+    let records = 0;
+    let rest = "";
+    for await (const chunk of createReadStream(argument, "utf8")) {
+      const lines = (rest + chunk).split("\n");
+      rest = lines.pop();
+      for (const line of lines) if (JSON.parse(line)) records++;
+    }
+    return records;
   },
 
   async papaparse() {

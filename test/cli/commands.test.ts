@@ -344,7 +344,7 @@ describe("bad input exits with 2 and one line", SLOW, () => {
   });
 });
 
-test.each(["keys", "where", "skew", "plan", "sweep", "job", "savepoint", "migrate"])(
+test.each(["keys", "where", "skew", "plan", "sweep", "job", "kafka", "savepoint", "migrate"])(
   "%s --help has an example",
   (command) => {
     expect(output(cli(`${command} --help`))).toContain(`Example:\n  flink-keygroups ${command} `);

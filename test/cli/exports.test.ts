@@ -229,6 +229,12 @@ const MANY_ROWS = range(20_000, (i) => `key-${i},1\n`).join("");
 
 test.each([
   ["\\N with no dialect", "k\tn\n\\N\t1\n", {}, /line 2, column "k": .*--dialect/],
+  [
+    "one column that may be CSV or a tab file",
+    'k\n"a"\n\\N\n',
+    { dialect: "postgres" },
+    /--format csv or --format tsv/,
+  ],
   ["a NULL as a DataStream key", "k,n\n,1\n", { dialect: "postgres" }, /the key is null.*--skip-empty/],
   [
     "a field that no record has, under a dialect",

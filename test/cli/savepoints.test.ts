@@ -2,6 +2,7 @@ import { describe, expect, test } from "vitest";
 import { generateRebalanceKeys, Types } from "../../src/index.js";
 import { readSavepoint } from "../../src/savepoint/index.js";
 import { idOfUid } from "../../src/savepoint/operator-names.js";
+import { KEY_TYPES } from "../flink/state-jobs.js";
 import { byMessage, cli, cliJson, output, SLOW, total } from "../helpers.js";
 import { fixture, readingOf, withUid, workbench } from "../savepoint/fixtures.js";
 
@@ -95,6 +96,16 @@ describe("a savepoint as input", SLOW, () => {
     const bytes =
       keys.length > 0 ? total(keys.map((key) => key[3])) : total(sizes) - sizes.length * Math.min(...sizes);
     expect([maxParallelism, points[0].busiestLoad]).toEqual([stored.maxParallelism, bytes]);
+  });
+
+  test("keyed by a Row of one field may be a PyFlink job's, which plan says and migrate refuses", () => {
+    const operator = ["--operator", KEY_TYPES.find(({ type }) => type === "Row<String>").uid];
+    const args = ["plan", fixture("key-types"), ...operator, "--json"];
+    expect(cli(args).stderr).toContain("--type 'PyFlink<String>'");
+    const file = bench.write("python.json", output(cli([...args, "--type", "PyFlink<String>"])));
+    expect(
+      cli(["migrate", fixture("key-types"), "--out", bench.newPath(), "--plan", file, ...operator]).stderr,
+    ).toMatch(/PyFlink salts inside/);
   });
 
   test("is read as another type if a flag says so", () => {

@@ -69,7 +69,12 @@ test.each([
     i % 4 ? i : null,
     i % 3 ? "ff".repeat(1 + (i % 5)) : null,
   ]);
-  const options = `'format' = '${format}'${format === "json" ? ", 'json.encode.ignore-null-fields' = 'true'" : ""}`;
+  // Without this option, Flink's file reader fails on the empty INT that its own csv writer left for a NULL.
+  const more = {
+    csv: "'csv.ignore-parse-errors' = 'true'",
+    json: "'json.encode.ignore-null-fields' = 'true'",
+  };
+  const options = `'format' = '${format}', ${more[format]}`;
   await flink.run("SqlJob", {
     parallelism: 3,
     tables: [{ name: "source", columns: schema, rows }],

@@ -21,22 +21,15 @@ export function flinkVersion() {
   return /flink-dist-(\d+\.\d+)/.exec(readdirSync(flinkLib()).join())[1];
 }
 
-/** Compiles a folder's Java against Flink. Returns the class path, and a function that removes the classes. */
-export function compile(folder = new URL("java", import.meta.url)) {
+/** Compiles the Java of java/, and of any other folder, against Flink. Returns the class path, and a function that removes the classes. */
+export function compile(...others) {
   const jars = join(flinkLib(), "*");
-  const path = fileURLToPath(folder);
-  const sources = readdirSync(path).filter((name) => name.endsWith(".java"));
+  const folders = [new URL("java", import.meta.url), ...others].map((folder) => fileURLToPath(folder));
+  const sources = folders
+    .flatMap((path) => readdirSync(path).map((name) => join(path, name)))
+    .filter((path) => path.endsWith(".java"));
   const classes = mkdtempSync(join(tmpdir(), "flink-classes-"));
-  execFileSync("javac", [
-    "-proc:none",
-    "-encoding",
-    "UTF-8",
-    "-cp",
-    jars,
-    "-d",
-    classes,
-    ...sources.map((name) => join(path, name)),
-  ]);
+  execFileSync("javac", ["-proc:none", "-encoding", "UTF-8", "-cp", jars, "-d", classes, ...sources]);
   return { classPath: classes + delimiter + jars, remove: () => rmSync(classes, { recursive: true }) };
 }
 

@@ -189,5 +189,28 @@ export function keyCases(seed = 1, composites = 40) {
       ),
     ),
     ...range(composites / 2, () => sqlCase(range(between(2, 6), () => pick(Object.keys(SQL))))),
+    ...Object.entries(SQL).map(([column, values]) => ({
+      type: `SQL(ARRAY<${column}>)`,
+      keys: [[[...values.slice(0, 5), null, values.at(-1)]]],
+    })),
+    // An array's null bits grow after 32 elements.
+    {
+      type: "SQL(ARRAY<TINYINT>, INT)",
+      keys: [[], range(32), [...range(32), null], null].map((array) => [array, 1]),
+    },
+    { type: "SQL(ARRAY<BIGINT>)", keys: [[[null, ...range(32, String)]]] },
+    {
+      type: "SQL(STRING, ROW<a STRING, b ARRAY<STRING>, c ROW<d DECIMAL(38,10), e TIMESTAMP(9)>>, ARRAY<ROW<f INT, g STRING>>)",
+      keys: [
+        [
+          "a long string",
+          ["another long one", ["short", null, "a long element"], ["-1.5", "2024-02-29T12:00:00.123456789"]],
+          [[1, "in a row in an array"], null],
+        ],
+        [null, [null, null, null], []],
+        ["", null, null],
+      ],
+    },
+    { type: "SQL(ARRAY<ARRAY<STRING>>)", keys: [[[["a", "x".repeat(4200)], null, []]]] },
   ];
 }

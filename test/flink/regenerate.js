@@ -1,10 +1,10 @@
 // Rewrites vectors/ from real Flink. With --check, fails if any file would change. Uses none of the library.
 
-import { readFileSync, writeFileSync } from "node:fs";
 import { range, seeded } from "../random.js";
 import { jobCases, sortedPlan } from "./job-cases.js";
 import { compile, startFlink } from "./jvm.js";
 import { keyCases } from "./key-cases.js";
+import { writeVectors } from "./write-vectors.js";
 
 const { between, pick } = seeded(1);
 const INTS = [
@@ -93,13 +93,9 @@ const classes = compile();
 const flink = startFlink(classes.classPath);
 try {
   for (const [name, rows] of Object.entries(VECTORS)) {
-    let text = "";
-    for await (const row of rows(flink)) text += `${JSON.stringify(row)}\n`;
-    const file = new URL(`vectors/${name}.jsonl`, import.meta.url);
-    if (!process.argv.includes("--check")) writeFileSync(file, text);
-    const same = readFileSync(file, "utf8") === text;
-    console.log(`vectors/${name}.jsonl ${same ? "matches" : "DIFFERS from"} Flink`);
-    if (!same) process.exitCode = 1;
+    const all = [];
+    for await (const row of rows(flink)) all.push(row);
+    writeVectors(name, all);
   }
 } finally {
   flink.stop();

@@ -60,6 +60,12 @@ export const KEY_TYPES = [
     keys: range(12, (i) => [`r${i % 3}`, i % 2 === 0, `${i}`]),
   },
   {
+    type: "Pojos$Tagged",
+    name: "Lombok<int,boolean,Long,String>",
+    keys: range(12, (i) => [i, i % 3 === 0, i ? `${7 * i}` : null, `tag-${i}`]),
+  },
+  { type: "Row<String>", keys: [["a"], ["b"]] },
+  {
     type: "Tuple2<Account,Byte>",
     name: "Tuple2<Record<String,Long>,Byte>",
     keys: range(12, (i) => [[`bank-${i % 4}`, `${i}`], i]),
@@ -111,6 +117,8 @@ export const SQL_COLUMNS = [
     "TIMESTAMP(9)",
   ],
   ["TO_TIMESTAMP_LTZ(k * 1001, 3)", "TIMESTAMP_LTZ(3)"],
+  ["ARRAY[k, NULLIF(k, 1)]", "ARRAY<INT> NOT NULL"],
+  ["ARRAY[CAST(ROW(k, tenant) AS ROW<a INT, b STRING>)]", "ARRAY<ROW<INT, STRING> NOT NULL> NOT NULL"],
 ];
 
 export function groupedBy(columns) {

@@ -24,8 +24,9 @@ const EXPORTS = {
     types: "MigrateOptions MigratedOperator Migration MigrationProgress Savepoint SavepointOperator",
   },
   topology: {
-    values: "partitionRecords planJob predictLoads",
-    types: "Job JobInput JobOperator JobPlan JobTask NamedPartitioner PartitionOptions PredictOptions",
+    values: "assignKafkaPartitions partitionRecords planJob predictLoads",
+    types:
+      "Job JobInput JobOperator JobPlan JobTask KafkaPartition NamedPartitioner PartitionOptions PredictOptions",
   },
 };
 

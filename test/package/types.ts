@@ -61,6 +61,27 @@ assignToKeyGroup(1, 128, { name: "Mine", hashCode: (key: number) => key });
 // @ts-expect-error the POJO has another shape
 defineKeyType<{ id: number }>({ name: "A", hashCode: (a) => a.id, identity: String }).hashCode({ id: "1" });
 
+const nested = sqlKey(
+  "array<bigint not null>",
+  "ROW<a DECIMAL(10, 2), `b, c` ROW<INT NOT NULL, d ARRAY<DOUBLE PRECISION>>> NOT NULL",
+);
+nested.hashCode([[1n], ["1.5", [1, [0.5, null]]]]);
+nested.hashCode([null, [null, null]]);
+Types.PYFLINK(Types.STRING).hashCode("a");
+Types.PICKLED(pair, { threadMode: true }).hashCode(["a", 1n]);
+Types.CASE_CLASS("3", "Key", Types.STRING, Types.SCALA_TUPLE("3", Types.INT)).hashCode(["a", [1]]);
+generateRebalanceKeys(2, { keyType: Types.PYFLINK(Types.LONG) }) satisfies bigint[];
+// @ts-expect-error the elements are NOT NULL
+nested.hashCode([[null], [null, null]]);
+// @ts-expect-error the ROW is NOT NULL
+nested.hashCode([null, null]);
+// @ts-expect-error the inner ROW starts with an INT
+nested.hashCode([null, [null, ["1", null]]]);
+// @ts-expect-error the key is a string
+Types.PYFLINK(Types.STRING).hashCode(1);
+// @ts-expect-error there is no such Scala version
+Types.SCALA_TUPLE("2.11", Types.INT);
+
 generateRebalanceKeys(2) satisfies number[];
 generateRebalanceKeys(2, { keyType: Types.LONG }) satisfies bigint[];
 generateRebalanceKeys(2, { keyType: sqlKey("BIGINT") }) satisfies [bigint][];

@@ -1,6 +1,6 @@
 import { unevenness } from "../../core/parallelisms.js";
 import { printable } from "../../core/show.js";
-import { publish } from "../../keys/key-type.js";
+import { type KeyType, publish } from "../../keys/key-type.js";
 import { Cells } from "../../salts/cells.js";
 import { checkPlanOptions, type PlanSettings } from "../../salts/plan-options.js";
 import { planTable } from "../../salts/plan-salts.js";
@@ -65,7 +65,11 @@ export async function plan(files: string[], flags: PlanFlags): Promise<void> {
   });
   const json = createSaltPlan(planTable(table, settings)).toJSON();
 
-  const warnings = [...shortfall(json, settings), ...describeChanges(json, previous)];
+  const warnings = [
+    ...shortfall(json, settings),
+    ...describeChanges(json, previous),
+    ...describeSaltedKey(type, flags),
+  ];
   if (emit === "java") print(planToJava(json, shape!));
   else if (emit === "sql") print(planToSql(json, shape!, { spelling, splitBy, allSalts }));
   else if (emit === "jsonl") print(json.salts.map(toJsonLine));
@@ -115,6 +119,24 @@ function describeChanges(json: SaltPlanJson, previous: PlanData | undefined): st
   return lines.flatMap((line) => (line ? wrap(line) : []));
 }
 
+/** How to salt, for the jobs in which the obvious way hashes differently. */
+function describeSaltedKey(type: KeyType, flags: PlanFlags): string[] {
+  if (type.python) {
+    return wrap(
+      "In PyFlink, key by the tuple (key, salt). If key_by has a key_type, make it Types.TUPLE([that type, Types.INT()]). migrate cannot move this job's state.",
+    );
+  }
+  if (type.row && type.fields!.length === 1 && flags.type === undefined) {
+    const field = printable(type.fields![0]!.name, 60);
+    return wrap(
+      `A PyFlink job's key reads as this Row too, but is salted differently. If the job is one, plan with --type 'PyFlink<${field}>'.`,
+    );
+  }
+  return type.scala
+    ? wrap("In Scala, key by Java's Tuple2.of(key, salt). The Scala tuple (key, salt) hashes differently.")
+    : [];
+}
+
 /** The flags for code that this plan can really be printed as. */
 function codeFlags(json: SaltPlanJson, { type }: PlanSettings): string {
   const shape = shapeOf(type);
@@ -152,7 +174,7 @@ function summary(json: SaltPlanJson, keyCount: number, settings: PlanSettings, w
     ...(salts.length > LISTED_KEYS ? [`  … and ${countOf(salts.length - LISTED_KEYS, "other")}`] : []),
     `Set pipeline.max-parallelism to ${json.maxParallelism}: at any other, the plan is void.`,
     ...wrap(
-      `Next, add ${codeFlags(json, settings)}, and --json to keep the plan for ${settings.type.sql ? "--previous. Salted SQL operators start with no state" : "--previous and for migrate, which moves the state"}.`,
+      `Next, add ${codeFlags(json, settings)}, and --json to keep the plan for ${settings.type.sql || settings.type.python ? "--previous. The first salted job starts with no keyed state" : "--previous and for migrate, which moves the state"}.`,
     ),
   ];
 }

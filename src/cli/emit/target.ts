@@ -21,6 +21,7 @@ export interface KeyShape {
 export const fieldsOf = (key: JsonKey): JsonKey[] => (Array.isArray(key) ? key : [key]);
 
 export function shapeOf(type: KeyType): KeyShape | undefined {
+  if (type.python) return undefined;
   if (!type.sql && !type.tuple) return type.plain && { kind: "plain", fields: [type.plain] };
   // A column of text compares and hashes the same whatever its declared length.
   const fields = type.fields!.map(({ plain, form }) => (type.sql && form === "string" ? "String" : plain));
@@ -51,6 +52,8 @@ export function checkKeysCode(language: Language | undefined, type: KeyType): Pl
   if (language === "sql" && !type.sql) throw new TypeError(`--emit sql needs --sql, ${DIFFERENT_HASHES}`);
   if (language === "java" && type.sql)
     throw new TypeError(`--emit java needs --type and not --sql, ${DIFFERENT_HASHES}`);
+  if (language === "java" && type.python)
+    throw new TypeError("--emit java is for Java jobs. For a PyFlink job, print the keys with --json");
   const plain = plainTypeOf(type);
   if (plain) return plain;
   const expected = "--type Integer, Long or String, or --sql INT, BIGINT or STRING (for any VARCHAR too)";

@@ -11,6 +11,8 @@ import type { Origin } from "./origin.js";
 interface Column {
   name: string;
   type: string;
+  /** The name that it had before a cast or an alias. */
+  source?: string | undefined;
 }
 
 /** What one node of the plan is keyed by. */
@@ -33,13 +35,16 @@ export function fromCompiledPlan(plan: unknown, operator: string | undefined): O
   return {
     label: "the compiled plan",
     type: checkKeyType(sqlKey(...types)),
-    keyNames: sides.map((side) => side.map(({ name }) => name)),
+    keyNames: [
+      ...sides.map((side) => side.map(({ name }) => name)),
+      ...sides.map((side) => side.map(({ name, source }) => source ?? name)),
+    ],
   };
 }
 
 function choose(keys: readonly NodeKey[], operator: string | undefined): NodeKey {
   if (keys.length === 0) throw new RangeError("the plan shuffles by no key");
-  const different = new Set(keys.map(({ sides }) => JSON.stringify(sides)));
+  const different = new Set(keys.map(({ sides }) => JSON.stringify(sides, ["name", "type"])));
   const named = operator === undefined ? undefined : keys.find(({ ids }) => ids.includes(operator));
   if (named) return named;
   if (operator === undefined && different.size === 1) return keys[0]!;
@@ -62,7 +67,10 @@ function exchangeKeys(plan: unknown): NodeKey[] {
     if (!textAt(node, "type").startsWith("stream-exec-exchange_") || at(distribution, "type") !== "HASH")
       continue;
     const columns = columnsOf(at(node, "outputType"));
-    const side = listAt(distribution, "keys").map((index) => columnAt(columns, index));
+    const side = listAt(distribution, "keys").map((index) => ({
+      ...columnAt(columns, index),
+      source: sourceOf(plan, inputOf(plan, node), index as number),
+    }));
     for (const edge of listAt(plan, "edges").filter((each) => at(each, "source") === at(node, "id"))) {
       const target = nodes.find((each) => at(each, "id") === at(edge, "target"));
       const key = byTarget.get(target) ?? {
@@ -76,6 +84,19 @@ function exchangeKeys(plan: unknown): NodeKey[] {
     }
   }
   return [...byTarget.values()];
+}
+
+function inputOf(plan: unknown, node: unknown): unknown {
+  const edge = listAt(plan, "edges").find((each) => at(each, "target") === at(node, "id"));
+  return listAt(plan, "nodes").find((each) => at(each, "id") === at(edge, "source"));
+}
+
+/** A join casts a column to the other side's type, under a name such as tenant0. An export has the first name. */
+function sourceOf(plan: unknown, calc: unknown, index: number): string | undefined {
+  const expression = at(calc, "projection", index);
+  const value = at(expression, "internalName") === "$CAST$1" ? at(expression, "operands", 0) : expression;
+  if (at(value, "kind") !== "INPUT_REF") return undefined;
+  return columnAt(columnsOf(at(inputOf(plan, calc), "outputType")), at(value, "inputIndex")).name;
 }
 
 /** A sink with a materializer shuffles by its primary key, and the plan has no exchange for that. */

@@ -17,7 +17,7 @@ export function hashInRow(field: KeyType): Hash {
 /** Ports `RowUtils.deepHashCodeRow`, for a positional Row of kind INSERT. */
 export function row(fields: readonly KeyType[]): KeyType {
   const type = genericType("Row", "fields", fields);
-  return { ...type, hashCode: polynomial(type, 1, fields.map(hashInRow)) };
+  return { ...type, row: true, hashCode: polynomial(type, 1, fields.map(hashInRow)) };
 }
 
 /** Flink prints a Row's TypeInformation as "Row(f0: String, f1: Long)". */

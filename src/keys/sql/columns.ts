@@ -22,11 +22,19 @@ export interface Column extends ValueType {
   readonly write: (row: BinaryRow, value: unknown) => void;
   /** The bytes that the column takes in the row's tail even when it is null. */
   readonly tailSize?: number;
+  /** The bytes that it takes in an array, if they are fewer than the 8 of a slot. */
+  readonly elementSize?: number;
 }
 
 export function booleanColumn(name: string): Column {
   const read = (value: unknown) => readBoolean(value, name);
-  return { name, form: "boolean", toJson: read, write: (row, value) => row.writeHalves(+read(value), 0) };
+  return {
+    name,
+    form: "boolean",
+    elementSize: 1,
+    toJson: read,
+    write: (row, value) => row.writeHalves(+read(value), 0),
+  };
 }
 
 export function integerColumn(name: string, bits: 8 | 16 | 32): Column {
@@ -36,6 +44,7 @@ export function integerColumn(name: string, bits: 8 | 16 | 32): Column {
   return {
     name,
     form: "integer",
+    elementSize: bits / 8,
     plain: bits === 32 ? "Integer" : undefined,
     toJson: read,
     write: (row, value) => row.writeHalves(read(value) & mask, 0),
@@ -58,6 +67,7 @@ export function floatColumn(name: string, bits: 32 | 64): Column {
   return {
     name,
     form: bits === 32 ? "float" : "double",
+    elementSize: bits / 8,
     toJson: (value) => floatToJson(read(value)),
     write: (row, value) =>
       bits === 32 ? row.writeHalves(floatBits(read(value)), 0) : row.writeLong(doubleBits(read(value))),
@@ -157,14 +167,16 @@ function temporalColumn(
 }
 
 export function dateColumn(name: string): Column {
-  return temporalColumn(name, iso.LOCAL_DATE, 0, (row, { epochDay }) => row.writeHalves(epochDay, 0));
+  const column = temporalColumn(name, iso.LOCAL_DATE, 0, (row, { epochDay }) => row.writeHalves(epochDay, 0));
+  return { ...column, elementSize: 4 };
 }
 
 /** Flink keeps a TIME in milliseconds, whatever its precision. */
 export function timeColumn(name: string, precision: number): Column {
-  return temporalColumn(name, iso.LOCAL_TIME, Math.min(precision, 3), (row, { nanoOfDay }) =>
+  const column = temporalColumn(name, iso.LOCAL_TIME, Math.min(precision, 3), (row, { nanoOfDay }) =>
     row.writeHalves(nanoOfDay / 1e6, 0),
   );
+  return { ...column, elementSize: 4 };
 }
 
 export function timestampColumn(name: string, precision: number, format: iso.TimeFormat): Column {

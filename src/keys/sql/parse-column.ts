@@ -14,6 +14,7 @@ import {
   timeColumn,
   timestampColumn,
 } from "./columns.js";
+import { arrayColumn, rowColumn } from "./nested.js";
 
 const SYNONYMS = new Map([
   ["INTEGER", "INT"],
@@ -91,17 +92,39 @@ function parseScalar(kind: string, { bracket, items }: TypeSyntax): Column | und
   );
 }
 
+/** The words that may come second in a type. After any other, the first word was a field's name. */
+const SECOND_WORD = /^(NOT|NULL|PRECISION|VARYING|WITH|WITHOUT)$/i;
+
+/** A field of a ROW, less the name before its type and the comment after it, neither of which is hashed. */
+function bareField(field: TypeSyntax): TypeSyntax {
+  const isComment = (word: string) => word.startsWith("'");
+  const words = field.words.filter((word) => !isComment(word));
+  const hasName = words.length > 1 && !SECOND_WORD.test(words[1]!);
+  return {
+    ...field,
+    words: words.slice(hasName ? 1 : 0),
+    after: field.after.filter((word) => !isComment(word)),
+  };
+}
+
+function parseNested(kind: string, { bracket, items }: TypeSyntax, argument: string): Column | undefined {
+  if (kind === "ARRAY" && bracket === "<" && items.length === 1)
+    return arrayColumn(parseColumn(items[0]!, argument));
+  if (kind !== "ROW" || (bracket !== "<" && bracket !== "(")) return undefined;
+  return rowColumn(items.map((item) => parseColumn(bareField(item), argument)));
+}
+
 /** Reads a column type as DDL spells it. `argument` names it in an error. */
 export function parseColumn(syntax: TypeSyntax, argument: string): Column {
   const { kind, notNull } = splitNullability([...syntax.words, ...syntax.after]);
-  const nested = /\b(ARRAY|MAP|MULTISET|ROW)\b/.exec(kind)?.[0];
-  if (nested) {
-    const advice = `${nested} keys are not supported: key by the values inside, as columns of their own`;
-    throw wrongValue(argument, "a scalar SQL type", syntax.text, advice);
+  const unordered = /\b(MAP|MULTISET)\b/.exec(kind)?.[0];
+  if (unordered) {
+    const advice = `${unordered} keys have no one hash, since Flink hashes the entries in whatever order they came. Key by the values inside, as columns of their own`;
+    throw wrongValue(argument, "a SQL type with one hash for each value", syntax.text, advice);
   }
-  const column = parseScalar(kind, syntax);
+  const column = parseNested(kind, syntax, argument) ?? parseScalar(kind, syntax);
   if (!column) {
-    const known = [...PLAIN.keys(), "DECIMAL", ...SIZED.keys()].join(", ");
+    const known = [...PLAIN.keys(), "DECIMAL", ...SIZED.keys(), "ARRAY<...>", "ROW<...>"].join(", ");
     throw wrongValue(argument, "one SQL type", syntax.text, `The types are ${known}`);
   }
   return notNull ? { ...column, name: `${column.name} NOT NULL`, notNull } : column;

@@ -1,55 +1,22 @@
 import { checkName, within, wrongValue } from "../../core/guards.js";
 import type { KeyFamily } from "../family.js";
-import { checkNullable, withFields } from "../fields.js";
-import { inField } from "../key-errors.js";
+import { withFields } from "../fields.js";
 import { type FlinkKeyType, type KeyType, publish } from "../key-type.js";
 import { checkNameLength } from "../type-limits.js";
 import { malformedName, readTypeSyntax } from "../type-syntax.js";
 import { readFields } from "../values/plain.js";
 import { BinaryRow } from "./binary-row.js";
 import { type Column, integerColumn } from "./columns.js";
+import { writeValues } from "./nested.js";
 import { parseColumn } from "./parse-column.js";
+import type { SqlRow } from "./row-type.js";
 
-type ValueOf<T extends string> = T extends ` ${infer Rest}`
-  ? ValueOf<Rest>
-  : T extends `BIGINT${string}`
-    ? bigint | number
-    : T extends `${"TINYINT" | "SMALLINT" | "INT" | "FLOAT" | "DOUBLE"}${string}`
-      ? number
-      : T extends `BOOLEAN${string}`
-        ? boolean
-        : T extends `${"BYTES" | "BINARY" | "VARBINARY"}${string}`
-          ? Uint8Array
-          : T extends `TIMESTAMP${"_LTZ" | `${string}LOCAL`}${string}`
-            ? string | Date
-            : string;
+const row = /* @__PURE__ */ new BinaryRow();
 
-type ColumnValue<T extends string> = string extends T
-  ? unknown
-  : ValueOf<Uppercase<T>> | (Uppercase<T> extends `${string}NOT NULL${string}` ? never : null);
-
-/** The key of a SQL key type: one value for each column, with null for NULL. */
-type SqlRow<T extends readonly string[]> = { readonly [I in keyof T]: ColumnValue<T[I]> };
-
-const row = new BinaryRow();
-
-function hashRow(columns: readonly Column[], values: readonly unknown[]): number {
+function layOut(columns: readonly Column[], values: readonly unknown[]): BinaryRow {
   row.start(columns.length);
-  let i = 0;
-  try {
-    for (; i < columns.length; i++) {
-      const column = columns[i]!;
-      if (values[i] === null) {
-        checkNullable(column);
-        row.writeNull(i, column.tailSize ?? 0);
-      } else {
-        column.write(row, values[i]);
-      }
-    }
-  } catch (error) {
-    throw inField(i, error);
-  }
-  return row.hash();
+  writeValues(row, columns, values);
+  return row;
 }
 
 export function sqlKeyType(columns: readonly Column[]): KeyType {
@@ -59,11 +26,9 @@ export function sqlKeyType(columns: readonly Column[]): KeyType {
   return {
     ...withFields(name, "fields", columns),
     sql: true,
-    hashCode: (key) => hashRow(columns, readFields(key, name, columns.length)),
-    saltedHashCodes(key) {
-      const values = readFields(key, name, columns.length);
-      return (salt) => hashRow(saltedColumns, [...values, salt]);
-    },
+    hashCode: (key) => layOut(columns, readFields(key, name, columns.length)).hash(),
+    saltedHashCodes: (key) =>
+      layOut(saltedColumns, [...readFields(key, name, columns.length), 0]).hashByLastInt(),
   };
 }
 
@@ -81,7 +46,7 @@ export const sqlFamily: KeyFamily = {
  * The key of a streaming SQL job: the column types of a GROUP BY, a join or a PARTITION BY, as DDL spells them.
  * Give them in the order that EXPLAIN prints in `hash[...]`, which is not always the query's.
  * A key is an array, even for one column.
- * @param columns one type each, such as "STRING" or "DECIMAL(10, 2) NOT NULL"
+ * @param columns one type each, such as "STRING", "DECIMAL(10, 2) NOT NULL" or "ARRAY<INT>"
  * @throws RangeError for a type that Flink lacks, or that has no one hash
  * @example sqlKey("STRING", "BIGINT").hashCode(["acme", 42n])
  */

@@ -10,7 +10,7 @@ import { recipesFor } from "./pojo-recipes.js";
 import { type KeyReader, keyReader, SCALAR_READERS } from "./scalar-keys.js";
 import type { Serializer } from "./serializers.js";
 
-/** The most guesses that are tried on one key. One POJO of six fields has up to about 5,000. */
+/** The most guesses that are tried on one key. One POJO of six fields has up to about 6,500. */
 const MAX_GUESSES = 20_000;
 /** `PojoSerializer`'s flags for a null, and for an instance of the class itself. */
 const POJO_IS_NULL = 1;

@@ -1,8 +1,9 @@
 // The bytes of a SQL key, which are its binary row, and the column types that a savepoint gives it.
 
 import { checkKeyType } from "../../keys/key-type.js";
-import { hashRowBytes, rowHeaderSize } from "../../keys/sql/binary-row.js";
+import { arrayHeaderSize, hashRowBytes, rowHeaderSize } from "../../keys/sql/binary-row.js";
 import { sqlKey } from "../../keys/sql/sql-key.js";
+import { MAX_NESTING } from "../../keys/type-limits.js";
 import { fromEpochNanos } from "../../keys/values/calendar.js";
 import { formatPlain } from "../../keys/values/decimal.js";
 import * as iso from "../../keys/values/iso-time.js";
@@ -20,6 +21,8 @@ interface Frame {
 interface StoredColumn {
   /** Its type, as `sqlKey` takes it. */
   name: string;
+  /** The bytes that it takes in an array, if they are fewer than the 8 of a slot. */
+  elementSize?: number;
   /** Reads the value whose slot is at a position. Mirrors the getters of `BinaryRowData`. */
   read: (frame: Frame, slot: number) => unknown;
 }
@@ -55,12 +58,18 @@ const BYTES: StoredColumn = { name: "BYTES", read: (frame, slot) => new Uint8Arr
 
 // Declared lengths can be false, and a TIME keeps its milliseconds whatever its precision, so those are widened.
 const PLAIN_COLUMNS = new Map<unknown, StoredColumn>([
-  ["BOOLEAN", { name: "BOOLEAN", read: ({ reader }, slot) => reader.bytes[slot] !== 0 }],
-  ["TINYINT", { name: "TINYINT", read: ({ reader }, slot) => reader.view.getInt8(slot) }],
-  ["SMALLINT", { name: "SMALLINT", read: ({ reader }, slot) => reader.view.getInt16(slot, true) }],
-  ["INTEGER", { name: "INT", read: intAt }],
+  ["BOOLEAN", { name: "BOOLEAN", elementSize: 1, read: ({ reader }, slot) => reader.bytes[slot] !== 0 }],
+  ["TINYINT", { name: "TINYINT", elementSize: 1, read: ({ reader }, slot) => reader.view.getInt8(slot) }],
+  [
+    "SMALLINT",
+    { name: "SMALLINT", elementSize: 2, read: ({ reader }, slot) => reader.view.getInt16(slot, true) },
+  ],
+  ["INTEGER", { name: "INT", elementSize: 4, read: intAt }],
   ["BIGINT", { name: "BIGINT", read: longAt }],
-  ["FLOAT", { name: "FLOAT", read: ({ reader }, slot) => reader.view.getFloat32(slot, true) }],
+  [
+    "FLOAT",
+    { name: "FLOAT", elementSize: 4, read: ({ reader }, slot) => reader.view.getFloat32(slot, true) },
+  ],
   ["DOUBLE", { name: "DOUBLE", read: ({ reader }, slot) => reader.view.getFloat64(slot, true) }],
   ["CHAR", TEXT],
   ["VARCHAR", TEXT],
@@ -70,6 +79,7 @@ const PLAIN_COLUMNS = new Map<unknown, StoredColumn>([
     "DATE",
     {
       name: "DATE",
+      elementSize: 4,
       read: (frame, slot) => iso.LOCAL_DATE.write({ epochDay: intAt(frame, slot), nanoOfDay: 0 }),
     },
   ],
@@ -77,6 +87,7 @@ const PLAIN_COLUMNS = new Map<unknown, StoredColumn>([
     "TIME_WITHOUT_TIME_ZONE",
     {
       name: "TIME(3)",
+      elementSize: 4,
       read: (frame, slot) => iso.LOCAL_TIME.write({ epochDay: 0, nanoOfDay: intAt(frame, slot) * 1e6 }),
     },
   ],
@@ -100,15 +111,16 @@ function timestampColumn(kind: string, precision: number, format: iso.TimeFormat
 }
 
 /** A column from its `LogicalType`, or undefined if it has no one hash or we do not know it. */
-function columnOf(type: unknown): StoredColumn | undefined {
-  if (!isJavaObject(type)) return undefined;
-  const column = nullableColumnOf(type.fields);
+function columnOf(type: unknown, depth = 0): StoredColumn | undefined {
+  // Damage can make a type hold itself.
+  if (!isJavaObject(type) || depth === MAX_NESTING) return undefined;
+  const column = nullableColumnOf(type.fields, depth);
   return column && type.fields.get("isNullable") === false
     ? { ...column, name: `${column.name} NOT NULL` }
     : column;
 }
 
-function nullableColumnOf(fields: Map<string, unknown>): StoredColumn | undefined {
+function nullableColumnOf(fields: Map<string, unknown>, depth: number): StoredColumn | undefined {
   const root = fields.get("typeRoot");
   const precision = Number(fields.get("precision"));
   if (root === "DECIMAL") return decimalColumn(precision, Number(fields.get("scale")));
@@ -116,7 +128,59 @@ function nullableColumnOf(fields: Map<string, unknown>): StoredColumn | undefine
     return timestampColumn("TIMESTAMP", precision, iso.LOCAL_DATE_TIME);
   if (root === "TIMESTAMP_WITH_LOCAL_TIME_ZONE")
     return timestampColumn("TIMESTAMP_LTZ", precision, iso.INSTANT);
-  return PLAIN_COLUMNS.get(root);
+  if (root === "ARRAY") {
+    const element = columnOf(fields.get("elementType"), depth + 1);
+    return element && arrayColumn(element);
+  }
+  return root === "ROW" ? rowColumn(fields.get("fields"), depth) : PLAIN_COLUMNS.get(root);
+}
+
+/** Mirrors the getters of `BinaryArrayData`. */
+function arrayColumn(element: StoredColumn): StoredColumn {
+  const { elementSize = 8 } = element;
+  const read: StoredColumn["read"] = (outer, slot) => {
+    const frame = tailOf(outer, slot);
+    const { reader, start, end } = frame;
+    const length = end - start < 4 ? -1 : intAt(frame, start);
+    const first = start + arrayHeaderSize(length);
+    if (length < 0 || first + length * elementSize > end)
+      throw reader.damaged("an array's length", "within its row", length, start);
+    return Array.from({ length }, (_, i) =>
+      isSet(frame, 4, i) ? null : element.read(frame, first + i * elementSize),
+    );
+  };
+  return { name: `ARRAY<${element.name}>`, read };
+}
+
+/** @param list a `RowType`'s fields: an unmodifiable list around an ArrayList of `RowField`s */
+function rowColumn(list: unknown, depth: number): StoredColumn | undefined {
+  const inner = isJavaObject(list) ? list.fields.get("c") : undefined;
+  const fields = isJavaObject(inner) ? inner.extras : [];
+  const columns = columnsOf(
+    fields.map((field) => (isJavaObject(field) ? field.fields.get("type") : undefined)),
+    depth + 1,
+  );
+  if (!columns) return undefined;
+  return {
+    name: `ROW<${columns.map(({ name }) => name).join(", ")}>`,
+    read: (frame, slot) => readRow(tailOf(frame, slot), columns),
+  };
+}
+
+/** Undefined if there are no columns, or any is undefined. */
+function columnsOf(types: readonly unknown[], depth: number): StoredColumn[] | undefined {
+  const columns: StoredColumn[] = [];
+  for (const type of types) {
+    const column = columnOf(type, depth);
+    if (!column) return undefined;
+    columns.push(column);
+  }
+  return columns.length > 0 ? columns : undefined;
+}
+
+/** Whether a null bit is set, among those that begin at an offset in a row or an array. */
+function isSet({ reader, start }: Frame, offset: number, position: number): boolean {
+  return (reader.bytes[start + offset + (position >> 3)]! & (1 << (position & 7))) !== 0;
 }
 
 function readRow(frame: Frame, columns: readonly StoredColumn[]): unknown[] {
@@ -124,8 +188,7 @@ function readRow(frame: Frame, columns: readonly StoredColumn[]): unknown[] {
   const slots = start + rowHeaderSize(columns.length);
   if (slots + 8 * columns.length > end)
     throw reader.damaged("a row", "long enough for its columns", `${end - start} bytes`, start);
-  const isNull = (column: number) => (reader.bytes[start + 1 + (column >> 3)]! & (1 << (column & 7))) !== 0;
-  return columns.map((column, i) => (isNull(i) ? null : column.read(frame, slots + 8 * i)));
+  return columns.map((column, i) => (isSet(frame, 1, i) ? null : column.read(frame, slots + 8 * i)));
 }
 
 /** Steps over a key's row, and returns where it began. */
@@ -144,8 +207,8 @@ export function hashSqlKey(reader: ByteReader): number {
 
 /** The reader for some `LogicalType`s, or undefined if we have no key type for them. */
 export function sqlKeyReader(types: readonly unknown[]): KeyReader | undefined {
-  const columns = types.map(columnOf).filter((column) => column !== undefined);
-  if (types.length === 0 || columns.length < types.length) return undefined;
+  const columns = columnsOf(types, 0);
+  if (!columns) return undefined;
   return {
     type: checkKeyType(sqlKey(...columns.map(({ name }) => name))),
     read(reader) {

@@ -21,6 +21,16 @@ public class Pojos {
         }
     }
 
+    /** Its hashCode has the form that Lombok gives one. The vectors of test/judges check that form against Lombok. */
+    public record Tagged(String tag, Long owner, int size, boolean active) {
+        @Override
+        public int hashCode() {
+            int hash = 59 * (59 + size) + (active ? 79 : 97);
+            hash = 59 * hash + (owner == null ? 43 : owner.hashCode());
+            return 59 * hash + tag.hashCode();
+        }
+    }
+
     /** No usual recipe gives this hashCode. */
     public static class Odd {
         public int id;
@@ -39,6 +49,9 @@ public class Pojos {
     static Object read(String type, JsonNode json) {
         if (type.equals("Pojos$Visit")) {
             return new Visit(json.get(0).textValue(), json.get(1).asInt(), json.get(2).isNull() ? null : json.get(2).asLong());
+        }
+        if (type.equals("Pojos$Tagged")) {
+            return new Tagged(json.get(3).asText(), json.get(2).isNull() ? null : json.get(2).asLong(), json.get(0).asInt(), json.get(1).asBoolean());
         }
         if (type.equals("Pojos$Odd")) {
             Odd odd = new Odd();

@@ -1,3 +1,4 @@
+import java.lang.reflect.Array;
 import java.util.List;
 import java.util.function.Function;
 import java.util.stream.Collectors;
@@ -7,6 +8,7 @@ import org.apache.flink.shaded.jackson2.com.fasterxml.jackson.databind.JsonNode;
 import org.apache.flink.table.api.bridge.java.StreamTableEnvironment;
 import org.apache.flink.table.data.conversion.DataStructureConverters;
 import org.apache.flink.table.types.DataType;
+import org.apache.flink.table.types.logical.LogicalTypeRoot;
 import org.apache.flink.types.Row;
 
 /** Builds a SQL key with the very key selector that Flink's planner makes for a GROUP BY. */
@@ -39,9 +41,18 @@ class SqlKeys {
     static Row row(DataType rowType, JsonNode json) {
         Row row = new Row(json.size());
         for (int i = 0; i < json.size(); i++) {
-            row.setField(i, JavaKeys.read(rowType.getChildren().get(i).getConversionClass().getSimpleName(), json.get(i)));
+            row.setField(i, value(rowType.getChildren().get(i), json.get(i)));
         }
         return row;
+    }
+
+    private static Object value(DataType type, JsonNode json) {
+        if (json.isNull()) return null;
+        if (type.getLogicalType().is(LogicalTypeRoot.ROW)) return row(type, json);
+        if (!type.getLogicalType().is(LogicalTypeRoot.ARRAY)) return JavaKeys.read(type.getConversionClass().getSimpleName(), json);
+        Object array = Array.newInstance(type.getConversionClass().getComponentType(), json.size());
+        for (int i = 0; i < json.size(); i++) Array.set(array, i, value(type.getChildren().get(0), json.get(i)));
+        return array;
     }
 
     private static String join(List<String> types, Function<Integer, String> write) {

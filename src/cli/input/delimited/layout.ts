@@ -99,7 +99,12 @@ function isTabFile({ head }: Text, { flags, notes }: Reading, hint: Hint): boole
   if (hint.by !== undefined || !dialect || dialect.quotes.tab === dialect.quotes.other)
     return hint.likely === "\t";
   const hasQuotedLine = /^".*"\r?$/m.test(head);
-  const isTab = /^\\N\r?$/m.test(head) || (head.includes("\\") && !hasQuotedLine);
+  if (hasQuotedLine && /^\\N\r?$/m.test(head) && !dialect.nulls.other.includes("\\N")) {
+    throw new Error(
+      "this one column has both quotes, as CSV has, and the \\N of a tab file. Pass --format csv or --format tsv",
+    );
+  }
+  const isTab = head.includes("\\") && !hasQuotedLine;
   const [read, other] = isTab ? ["a tab file", "csv"] : ["CSV", "tsv"];
   notes.once(
     "one column",

@@ -1,0 +1,46 @@
+import { ok } from "node:assert";
+import { bundledSize } from "../package/bundle.js";
+import { bestOf, judged, memory, node, row, table, time } from "./harness.js";
+
+function measure(isRight, ...task) {
+  const [best] = bestOf(3, "seconds", () => node("task.js", ...task));
+  ok(isRight(best.result), `${task} gave ${best.result}`);
+  return best;
+}
+
+export function alone() {
+  const show = (label, run) => {
+    row(label, time(run.seconds), memory(run.megabytes));
+    return run;
+  };
+  const analyze = (count) => measure((total) => total === count, "analyze", count);
+  const plan = (...args) => measure((imbalance) => imbalance <= 1.02, "plan", ...args);
+
+  table("On its own", "Time", "Peak memory");
+  show(
+    "Importing the package",
+    measure((result) => result === null, "import"),
+  );
+  show("`analyzeSkew`, 1 million distinct String keys", analyze(1e6));
+  show("`analyzeSkew`, 10 million distinct String keys", analyze(1e7));
+  const million = show("`planSalts`, 1 million String keys at p = 1,000", plan(1e6, 1000, "String"));
+  const small = show("`planSalts`, 10,000 SQL keys at p = 1,000", plan(1e4, 1000, "SQL"));
+  const large = show("`planSalts`, 100,000 SQL keys at p = 10,000", plan(1e5, 10_000, "SQL"));
+  show(
+    "`planSalts`, 400 Zipf keys at p = 8 to 40, splitting",
+    measure((worst) => worst <= 1.05, "steer"),
+  );
+
+  const growth = large.seconds / small.seconds;
+  const size = bundledSize("murmurHash");
+  table("Bounded", "Figure", "Limit");
+  row(
+    "`planSalts` of SQL keys, at ten times the keys and subtasks",
+    ...judged(`${growth.toFixed(1)} times as long`, growth <= 20, 20),
+  );
+  row(
+    "`planSalts`, memory for a million keys",
+    ...judged(memory(million.megabytes), million.megabytes <= 450, "450 MB"),
+  );
+  row("`import { murmurHash }`, bundled and minified", ...judged(`${size} bytes`, size <= 3000, "3 kB"));
+}
