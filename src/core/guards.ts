@@ -2,8 +2,8 @@ import { printable, show } from "./show.js";
 
 /** Flink's upper bound for max parallelism, and so for parallelism. */
 export const MAX_KEY_GROUPS = 32768;
-export const INT_MIN: number = -(2 ** 31);
-export const INT_MAX: number = 2 ** 31 - 1;
+export const INT_MIN = -0x80000000;
+export const INT_MAX = 0x7fffffff;
 
 function complaint(name: string, expected: string, got: unknown, advice?: string): string {
   return `${name} must be ${expected}, got ${show(got)}${advice ? `. ${advice}` : ""}`;

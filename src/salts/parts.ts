@@ -10,9 +10,9 @@ export interface Parts {
 
 export function partsOf(keyWeights: Float64Array, layout: Layout): Parts {
   const shareOf = (key: number) => keyWeights[key]! / layout.partsOf(key);
-  const keys: number[] = [];
-  for (let key = 0; key < layout.keys; key++) if (layout.partsOf(key) > 0) keys.push(key);
-  keys.sort((a, b) => shareOf(b) - shareOf(a));
+  const keys = new Int32Array(layout.keys).map((_, key) => key);
+  // Whole keys are in order already.
+  if (keys.some((key) => layout.partsOf(key) !== 1)) keys.sort((a, b) => shareOf(b) - shareOf(a) || a - b);
 
   const size = layout.cells.length;
   const parts = {

@@ -16,6 +16,7 @@ import {
 } from "./salt-plan.js";
 import { findSalts, saltedHashCodes } from "./salting.js";
 import { keyGroupFloor } from "./steering/floor.js";
+import { tradeTargets } from "./trade-targets.js";
 import { compareIdentities, WeightTable } from "./weight-table.js";
 
 /**
@@ -33,7 +34,7 @@ export function planSalts<K>(
 ): SaltPlan<K> {
   checkIterable("weights", weights);
   const settings = checkPlanOptions(options);
-  const table = new WeightTable(settings.type);
+  const table = new WeightTable(settings.type, false);
   let index = 0;
   for (const pair of weights) {
     if (!Array.isArray(pair) || pair.length !== 2)
@@ -50,36 +51,36 @@ export function planSalts<K>(
 
 /** Near the smallest doubles, a mean or a part would round to 0. A power of two lifts weights from there exactly. */
 const TINY_TOTAL = 1e-100;
-const LIFT = 2 ** 600;
 
 export function planTable(table: WeightTable, settings: PlanSettings): PlanData {
   const { type, parallelism, parallelisms, maxParallelism, previous, prune } = settings;
   const cells = new Cells(parallelisms ?? [parallelism], maxParallelism);
-  const { identities, keys, weights } = table.heaviestFirst();
-  const scale = sum(weights) < TINY_TOTAL ? LIFT : 1;
+  const { identityAt, keyAt, weights } = table.heaviestFirst();
+  const scale = sum(weights) < TINY_TOTAL ? 2 ** 600 : 1;
   for (let key = 0; key < weights.length; key++) weights[key]! *= scale;
 
-  const presentSalts = (key: number) => previous.get(identities[key]!)?.salts ?? UNSALTED;
+  const presentSalts = (key: number) => previous.get(identityAt(key))?.salts ?? UNSALTED;
   const cellsBySalt = (key: number) => {
-    const hashCodeWith = saltedHashCodes(type, keys[key]);
+    const hashCodeWith = saltedHashCodes(type, keyAt(key));
     return (salt: number) => cells.ofHash(hashCodeWith(salt));
   };
-  const homes = new Layout(keys.length, (key) => presentSalts(key).length);
-  for (let key = 0; key < keys.length; key++)
+  const homes = new Layout(weights.length, (key) => presentSalts(key).length);
+  for (let key = 0; key < weights.length; key++)
     homes.cells.set(presentSalts(key).map(cellsBySalt(key)), homes.starts[key]);
   const layout = (prune ? arrangeAndJoin : arrange)(weights, homes, { ...settings, cells });
+  tradeTargets(weights, homes, layout, cells, cellsBySalt);
 
   const salts: SaltTable = new Map(previous);
   const moved: JsonKey[] = [];
-  for (let key = 0; key < keys.length; key++) {
+  for (let key = 0; key < weights.length; key++) {
     if (!layout.differs(homes, key)) continue;
     const entry = {
-      key: type.toJson(keys[key]),
+      key: type.toJson(keyAt(key)),
       salts: findSalts(cellsBySalt(key), presentSalts(key), layout.cellsOf(key)),
     };
     moved.push(entry.key);
-    if (isUnsalted(entry.salts)) salts.delete(identities[key]!);
-    else salts.set(identities[key]!, entry);
+    if (isUnsalted(entry.salts)) salts.delete(identityAt(key));
+    else salts.set(identityAt(key), entry);
   }
   for (const [identity, { key }] of prune ? previous : []) {
     if (table.has(identity)) continue;
@@ -99,7 +100,7 @@ export function planTable(table: WeightTable, settings: PlanSettings): PlanData 
     moved,
     loads: loads.map((load) => load / scale),
     imbalance: imbalanceOf(loads),
-    bestPossibleImbalance: keys.length === 0 ? 1 : Math.max(keyFloor, keyGroupFloor(cells)),
+    bestPossibleImbalance: weights.length === 0 ? 1 : Math.max(keyFloor, keyGroupFloor(cells)),
     ...(parallelisms && { parallelisms, worstImbalance: cells.worstImbalance(weights, layout) }),
   };
 }

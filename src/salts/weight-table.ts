@@ -5,8 +5,8 @@ import { addExactly, roundingError, roundSum } from "./exact-sum.js";
 
 /** The keys that weigh anything, heaviest first. */
 export interface WeightedKeys {
-  identities: Identity[];
-  keys: unknown[];
+  identityAt(rank: number): Identity;
+  keyAt(rank: number): unknown;
   weights: Float64Array;
 }
 
@@ -19,19 +19,23 @@ export function compareIdentities(a: Identity, b: Identity): number {
 /** Adds up the weight of each key. The result does not depend on their order, and memory does not on their number. */
 export class WeightTable {
   private readonly type: KeyType;
+  private readonly copiesText: boolean;
   private readonly indexOf = new Map<Identity, number>();
+  /** By index, the keys that are not their own identity. A String or an Integer needs no second list. */
   private readonly keys: unknown[] = [];
-  private readonly sums: number[] = [];
+  private sums = new Float64Array(1024);
   /** By index, the sums that one double cannot hold exactly. Counts never need one. */
   private readonly exactSums = new Map<number, number[]>();
   private total = 0;
 
-  constructor(type: KeyType) {
+  /** @param copiesText whether keys may be cut from long strings, which keeping them would hold in memory */
+  constructor(type: KeyType, copiesText: boolean) {
     this.type = type;
+    this.copiesText = copiesText;
   }
 
   get size(): number {
-    return this.keys.length;
+    return this.indexOf.size;
   }
 
   add(key: unknown, weight: unknown): void {
@@ -57,25 +61,36 @@ export class WeightTable {
   }
 
   heaviestFirst(): WeightedKeys {
-    const weights = new Float64Array(this.sums);
+    const weights = this.sums.slice(0, this.size);
     for (const [index, partials] of this.exactSums) weights[index] = roundSum(partials);
-    const identities = [...this.indexOf.keys()];
-    const order = [...identities.keys()].sort(
-      (a, b) => weights[b]! - weights[a]! || compareIdentities(identities[a]!, identities[b]!),
-    );
+    const { keys } = this;
+    const identities = new Array<Identity>(this.size);
+    this.indexOf.forEach((index, identity) => {
+      identities[index] = identity;
+    });
+    const order = new Int32Array(this.size)
+      .map((_, index) => index)
+      .sort((a, b) => weights[b]! - weights[a]! || compareIdentities(identities[a]!, identities[b]!));
     return {
-      identities: order.map((index) => identities[index]!),
-      keys: order.map((index) => this.keys[index]),
+      identityAt: (rank) => identities[order[rank]!]!,
+      keyAt: (rank) => keys[order[rank]!] ?? identities[order[rank]!],
       weights: weights.map((_, rank) => weights[order[rank]!]!),
     };
   }
 
+  private copy<T>(value: T): T {
+    return typeof value === "string" && !this.copiesText ? value : copyKey(value);
+  }
+
   private insert(identity: Identity, key: unknown): number {
-    const index = this.keys.length;
-    const copy = copyKey(key);
-    this.keys.push(copy);
-    this.sums.push(0);
-    this.indexOf.set(identity === key ? (copy as Identity) : copyKey(identity), index);
+    const index = this.size;
+    if (index === this.sums.length) {
+      const larger = new Float64Array(2 * index);
+      larger.set(this.sums);
+      this.sums = larger;
+    }
+    if (identity !== key) this.keys[index] = this.copy(key);
+    this.indexOf.set(this.copy(identity), index);
     return index;
   }
 }

@@ -1,9 +1,11 @@
+import { keyGroupOfHash } from "../core/arithmetic.js";
 import type { Identity } from "../keys/key-type.js";
 import { copyKey } from "../keys/values/copy-key.js";
 
 export interface HeavyKey {
+  readonly identity: Identity | bigint;
+  readonly hashCode: number;
   readonly key: unknown;
-  readonly keyGroup: number;
   /** The key's weight since it was last taken in. */
   weight: number;
   /** The most that it can have weighed before that. */
@@ -18,46 +20,69 @@ export class HeavyKeys {
   /** The most that a weight can be short by, and the most that a key outside the table can weigh. */
   error = 0;
   private exact = true;
-  private readonly table = new Map<Identity, HeavyKey>();
+  private entries: HeavyKey[] = [];
+  /**
+   * The hashCode is at hand and a Map would hash the key again, so a key is found by its slot. Those whose slot is
+   * taken go into a Map, which keeps a class with a poor hashCode from being slow.
+   */
+  private readonly slots: (HeavyKey | undefined)[];
+  private readonly crowdedOut = new Map<Identity | bigint, HeavyKey>();
   private readonly capacity: number;
 
   constructor(capacity: number) {
     this.capacity = capacity;
+    this.slots = new Array(2 ** Math.ceil(Math.log2(4 * capacity))).fill(undefined);
   }
 
   /** The number of distinct keys, or Infinity once some have been let go. */
   get distinct(): number {
-    return this.exact ? this.table.size : Infinity;
+    return this.exact ? this.entries.length : Infinity;
   }
 
-  add(identity: Identity, key: unknown, keyGroup: number, weight: number): void {
-    const known = this.table.get(identity);
+  add(identity: Identity | bigint, key: unknown, hashCode: number, weight: number): void {
+    const first = this.slots[this.slotOf(hashCode)];
+    const known = !first || first.identity === identity ? first : this.crowdedOut.get(identity);
     if (known) {
       known.weight += weight;
       return;
     }
     const copy = copyKey(key);
-    const entry = { key: copy, keyGroup, weight, missed: this.error };
-    this.table.set(identity === key ? (copy as Identity) : copyKey(identity), entry);
-    if (this.table.size > this.capacity) this.dropLighterHalf();
+    const keptIdentity = identity === key ? (copy as Identity) : copyKey(identity);
+    this.insert({ identity: keptIdentity, hashCode, key: copy, weight, missed: this.error });
+    if (this.entries.length > this.capacity) this.dropLighterHalf();
   }
 
   heaviestFirst(): HeavyKey[] {
-    return [...this.table.values()].sort((a, b) => b.weight - a.weight);
+    return [...this.entries].sort((a, b) => b.weight - a.weight);
+  }
+
+  private slotOf(hashCode: number): number {
+    return keyGroupOfHash(hashCode, this.slots.length);
+  }
+
+  private insert(entry: HeavyKey): void {
+    const slot = this.slotOf(entry.hashCode);
+    if (this.slots[slot]) this.crowdedOut.set(entry.identity, entry);
+    else this.slots[slot] = entry;
+    this.entries.push(entry);
   }
 
   private dropLighterHalf(): void {
-    const bounds = new Float64Array(this.table.size);
-    let i = 0;
-    for (const { weight, missed } of this.table.values()) bounds[i++] = weight + missed;
+    const { entries } = this;
+    const bounds = new Float64Array(entries.length);
+    for (let i = 0; i < entries.length; i++) bounds[i] = entries[i]!.weight + entries[i]!.missed;
     this.error = bounds.sort()[bounds.length >> 1]!;
     this.exact = false;
+    this.entries = [];
+    this.slots.fill(undefined);
+    this.crowdedOut.clear();
     // Ties may go or stay. Keeping some leaves keys to report when all weigh the same.
     let ties = bounds.lastIndexOf(this.error) - (bounds.length >> 1);
-    for (const [identity, { weight, missed }] of this.table) {
-      const bound = weight + missed;
+    for (const entry of entries) {
+      const bound = entry.weight + entry.missed;
       if (bound === this.error && ties > 0) ties--;
-      else if (bound <= this.error) this.table.delete(identity);
+      else if (bound <= this.error) continue;
+      this.insert(entry);
     }
   }
 }

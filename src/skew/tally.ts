@@ -44,7 +44,9 @@ export class Tally {
     const type = this.settings.type ?? typeLikeFirst(key, this.type);
     const hashCode = type.hashCode(key);
     const keyGroup = keyGroupOfHash(hashCode, this.settings.maxParallelism);
-    const identity = identityOf(type, key);
+    // Writing out a Long's digits would take longer than all the rest.
+    const identity =
+      type.form === "bigint" && type.plain === "Long" ? BigInt(key as bigint) : identityOf(type, key);
     const load = checkWeight(weight, this.total);
     // Nothing changes above this line and nothing throws below it, so a refused key leaves no trace.
     this.type = type;
@@ -54,7 +56,7 @@ export class Tally {
     this.total += load;
     this.evenGroupLoads[keyGroupOfHash(hashCode, this.evenGroupLoads.length)]! += load;
     this.keyGroupLoads[keyGroup]! += load;
-    this.heavyKeys.add(identity, key, keyGroup, load);
+    this.heavyKeys.add(identity, key, hashCode, load);
   }
 
   /** Up to `maxImbalance`, the cause is "balanced". */
@@ -66,10 +68,10 @@ export class Tally {
     const imbalance = imbalanceOf(loads);
     const busiestLoad = peak(loads);
     const busiestSubtask = loads.indexOf(busiestLoad);
-    const keys = this.heavyKeys.heaviestFirst().map(({ key, weight, keyGroup }) => ({
+    const keys = this.heavyKeys.heaviestFirst().map(({ key, weight, hashCode }) => ({
       key,
       weight,
-      subtask: ownerOf(keyGroup, parallelism, maxParallelism),
+      subtask: ownerOf(keyGroupOfHash(hashCode, maxParallelism), parallelism, maxParallelism),
     }));
     const distinctKeys = this.heavyKeys.distinct;
     const evidence = {

@@ -21,7 +21,10 @@ public class BigSavepoint {
     }
 
     static String write(Path folder, long keys, int textLength) throws Exception {
-        var env = Cluster.environment(Json.parse("{\"parallelism\": 4}"));
+        // Without a folder for checkpoints, Flink refuses more than 5 MB of state, even for a savepoint.
+        var config = new org.apache.flink.configuration.Configuration();
+        config.setString("execution.checkpointing.dir", folder.resolve("checkpoints").toUri().toString());
+        var env = Cluster.environment(Json.parse("{\"parallelism\": 4}"), config);
         var numbers = Numbers.stream(env, Long.MAX_VALUE);
         numbers.keyBy(n -> n, Types.LONG).map(new Keep(textLength)).uid("longs");
         numbers.keyBy(n -> "customer-" + n, Types.STRING).map(new Keep(textLength)).uid("strings");

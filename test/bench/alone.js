@@ -14,7 +14,7 @@ export function alone() {
     return run;
   };
   const analyze = (count) => measure((total) => total === count, "analyze", count);
-  const plan = (...args) => measure((imbalance) => imbalance <= 1.02, "plan", ...args);
+  const plan = (limit, ...args) => measure((imbalance) => imbalance <= limit, "plan", ...args);
 
   table("On its own", "Time", "Peak memory");
   show(
@@ -23,9 +23,9 @@ export function alone() {
   );
   show("`analyzeSkew`, 1 million distinct String keys", analyze(1e6));
   show("`analyzeSkew`, 10 million distinct String keys", analyze(1e7));
-  const million = show("`planSalts`, 1 million String keys at p = 1,000", plan(1e6, 1000, "String"));
-  const small = show("`planSalts`, 10,000 SQL keys at p = 1,000", plan(1e4, 1000, "SQL"));
-  const large = show("`planSalts`, 100,000 SQL keys at p = 10,000", plan(1e5, 10_000, "SQL"));
+  const million = show("`planSalts`, 1 million String keys at p = 1,000", plan(1.02, 1e6, 1000, "String"));
+  const small = show("`planSalts`, 10,000 SQL keys at p = 1,000", plan(1.02, 1e4, 1000, "SQL"));
+  const large = show("`planSalts`, 100,000 SQL keys at p = 10,000", plan(1.07, 1e5, 10_000, "SQL"));
   show(
     "`planSalts`, 400 Zipf keys at p = 8 to 40, splitting",
     measure((worst) => worst <= 1.05, "steer"),

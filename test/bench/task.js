@@ -21,10 +21,10 @@ const TASKS = {
     const count = Number(argument);
     // 7919 is prime, so this visits every rank, out of order.
     const ranks = Array.from({ length: count }, (_, i) => 1 + ((i * 7919) % count));
-    const weights = ranks.map((rank) => [
-      kind === "SQL" ? [`tenant-${rank}`] : `tenant-${rank}`,
-      1 / rank ** 0.3,
-    ]);
+    // With ten keys a subtask, a steeper curve would make one key the floor, and leave next to nothing to plan.
+    const weights = ranks.map((rank) =>
+      kind === "SQL" ? [[`tenant-${rank}`], 1 / rank ** 0.2] : [`tenant-${rank}`, 1 / rank ** 0.3],
+    );
     const keyType = kind === "SQL" ? sqlKey("STRING") : Types.STRING;
     return () => planSalts(weights, { parallelism: Number(parallelism), keyType }).imbalance;
   },

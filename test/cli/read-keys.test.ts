@@ -1,7 +1,9 @@
 import { gzipSync } from "node:zlib";
+import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { decode } from "../../src/cli/input/decode.js";
-import { byMessage, range, SLOW } from "../helpers.js";
+import { shapeReader } from "../../src/cli/input/json/line-shape.js";
+import { byMessage, range, SEEDED, SLOW } from "../helpers.js";
 import { keysOf, read } from "./reading.js";
 
 const utf16 = (text) => Buffer.from(text, "utf16le");
@@ -214,4 +216,42 @@ test.each(
   ]),
 )("refuses a doubtful file: %s", async (_title, content, flags, message) => {
   await expect(read(content, { key: "k", ...flags })).rejects.toThrow(message);
+});
+
+describe("a JSON line that is shaped like the first", () => {
+  const FIRST = '{"id":1,"user":{"name":"a","a+b":true},"n":2}';
+  const readShaped = shapeReader(JSON.parse(FIRST), FIRST, ["user.name", "id"]);
+
+  test("gives its values, with every digit of a number", () => {
+    const [name, id] = readShaped(
+      '{"id": 9007199254740993, "user": {"name": "\\u00e9\\"", "a+b": null}, "n": -1e3}\r',
+    );
+    expect([name, String(id)]).toEqual(['é"', "9007199254740993"]);
+  });
+
+  test("is taken only if JSON.parse takes it too, and finds the same values", () => {
+    const piece = fc.constantFrom(...'"\\,:{}[]0-+.eu \t', "", "null", '"id":7,', "\\n");
+    const edit = fc.tuple(fc.nat(FIRST.length), fc.nat(2), piece);
+    let taken = 0;
+    const agrees = fc.property(fc.array(edit, { minLength: 1, maxLength: 3 }), (edits) => {
+      const line = edits.reduce(
+        (text, [at, cut, put]) => text.slice(0, at) + put + text.slice(at + cut),
+        FIRST,
+      );
+      const values = readShaped(line)?.map((value) =>
+        value?.isLosslessNumber ? Number(value.value) : value,
+      );
+      if (!values) return;
+      taken++;
+      const { user, id } = JSON.parse(line);
+      expect(values).toEqual([user.name, id]);
+    });
+    fc.assert(agrees, { ...SEEDED, numRuns: 10_000 });
+    expect(taken).toBeGreaterThan(100);
+  });
+
+  test("may be followed by lines of any other shape", async () => {
+    const lines = [FIRST, FIRST.replace("1", "2"), '{"n":0,"id":3}', FIRST.replace("}", '},"id":4')];
+    expect(await keysOf(lines.join("\n"), { key: "id", type: "Long" })).toEqual([1n, 2n, 3n, 4n]);
+  });
 });

@@ -4,6 +4,7 @@ import ts from "typescript";
 import { describe, expect, test } from "vitest";
 import { Types } from "../../src/index.js";
 import { output, ROOT, SLOW } from "../helpers.js";
+import { bundledSize } from "./bundle.js";
 import { userProject } from "./project.js";
 
 const project = userProject();
@@ -90,6 +91,10 @@ describe("the built package", SLOW, () => {
         console.log(esm.generateRebalanceKeys(5, options), esm.planSalts([], { ...options, previous: planSalts([], options) }).moved);
       })`;
     expect(output(project.node(project.write("mixed.cjs", script)))).toBe("[ 4n, 9n, 10n, 0n, 2n ] []\n");
+  });
+
+  test("adds under 3 kB to a bundle that imports only murmurHash", () => {
+    expect(bundledSize("murmurHash")).toBeLessThan(3000);
   });
 
   test("analyses a million distinct keys in a heap too small to hold them", () => {

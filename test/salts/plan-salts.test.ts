@@ -445,3 +445,17 @@ describe("several parallelisms", SLOW, () => {
     expect(() => plan([], options)).toThrow(message);
   });
 });
+
+test("with many subtasks, keys trade places for small salts, and land as the plan says", () => {
+  const weights = tenants(0.2, 10_000);
+  const plan = planSalts(weights, { parallelism: 1000, keyType: Types.STRING });
+  const { subtaskOf } = createKeyAssigner({
+    parallelism: 1000,
+    keyType: Types.TUPLE(Types.STRING, Types.INT),
+  });
+  const loads = range(1000, () => 0);
+  for (const [key, weight] of weights) loads[subtaskOf([key, plan.saltsOf(key)[0]])] += weight;
+  expect(Math.max(...loads) / (total(loads) / 1000)).toBeLessThanOrEqual(1.02);
+  // A search for one chosen subtask takes 1,000 tries on average.
+  expect(total(plan.moved.map((key) => plan.saltsOf(key)[0])) / plan.moved.length).toBeLessThan(200);
+});

@@ -53,7 +53,7 @@ export async function plan(files: string[], flags: PlanFlags): Promise<void> {
   };
   const settings = checkPlanOptions(options, job.origin?.maxParallelism !== undefined);
 
-  const table = new WeightTable(type);
+  const table = new WeightTable(type, true);
   const { spelling } = await readKeys(files, job.inputFlags(flags), type, {
     add(key, weight) {
       table.add(key, weight);

@@ -24,6 +24,8 @@ export interface Style {
 export function fromText(type: ValueType, text: string, style: Style = {}): unknown {
   const { form, name } = type;
   if (form === "string") return text;
+  // Most ids are plain digits, which need none of the checks below.
+  if (form === "bigint" && /^\d{1,19}$/.test(text)) return BigInt(text);
   const trimmed = text.trim();
   const { commaLocale = false } = style;
   switch (form) {
@@ -55,13 +57,14 @@ export function fromText(type: ValueType, text: string, style: Style = {}): unkn
   }
 }
 
+const NUMERIC: ReadonlySet<string> = new Set(["integer", "bigint", "float", "double", "decimal"]);
+
 /** A value from JSON, whose numbers are either exact in a double or kept as written. */
 export function fromJsonValue(type: ValueType, value: unknown, style: Style = {}): unknown {
   if (typeof value === "string") return fromText(type, value, style);
   if (Array.isArray(value)) return mapFields(type, value, (field, item) => fromJsonValue(field, item, style));
   if (typeof value !== "number" && !isLosslessNumber(value)) return value;
-  if (["integer", "bigint", "float", "double", "decimal"].includes(type.form))
-    return fromText(type, String(value));
+  if (NUMERIC.has(type.form)) return fromText(type, value.toString());
   throw wrongKeyKind(
     type.name,
     "something other than a JSON number",

@@ -1,6 +1,6 @@
 // The hashCodes of the JDK's own classes.
 
-const scratch = new DataView(new ArrayBuffer(8));
+const scratch = /* @__PURE__ */ new DataView(/* @__PURE__ */ new ArrayBuffer(8));
 
 /** One step of the polynomial by which Java combines the hashes of characters, fields and elements. */
 export function combine(hash: number, next: number): number {
@@ -14,7 +14,7 @@ export function hashString(text: string): number {
 }
 
 /** The high 32 bits XOR the low 32 bits, of a bigint or a safe integer. */
-export const hashLong: (value: bigint | number) => number = (() => {
+export const hashLong: (value: bigint | number) => number = /* @__PURE__ */ (() => {
   // Bundling turns a top-level const into a var. In here the arrays stay constants, which V8 compiles in.
   const long = new BigInt64Array(1);
   const halves = new Int32Array(long.buffer);

@@ -16,7 +16,7 @@ export interface Moment {
   nanoOfDay: number;
 }
 
-export const NANOS_PER_DAY: number = MILLIS_PER_DAY * 1e6;
+export const NANOS_PER_DAY = 86_400e9;
 
 export function toEpochDay({ year, month, day }: CivilDate): number {
   const cycles = Math.floor((year - 2000) / 400);

@@ -5,7 +5,8 @@ import { classOf } from "../../core/show.js";
  * holds all of that in memory. A POJO is kept as it is.
  */
 export function copyKey<K>(key: K): K {
-  if (typeof key === "string") return ` ${key}`.slice(1) as K;
+  // V8 makes a real copy when it joins strings in an array, and only a view when it slices one.
+  if (typeof key === "string") return [key.slice(0, 1), key.slice(1)].join("") as K;
   if (typeof key !== "object") return key;
   if (Array.isArray(key)) return key.map(copyKey) as K;
   const kind = classOf(key);

@@ -5,13 +5,17 @@ import { classOf } from "../../core/show.js";
 import { wrongKeyKind, wrongKeyValue } from "../key-errors.js";
 import { fromEpochDay, fromEpochMillis, type Moment, NANOS_PER_DAY, toEpochDay } from "./calendar.js";
 
-const DATE = String.raw`(?<year>\d{4}|[+-]\d{4,9})-(?<month>\d\d)-(?<day>\d\d)`;
-const TIME = String.raw`(?<hour>\d\d):(?<minute>\d\d)(?::(?<second>\d\d)(?:[.,](?<fraction>\d{1,9}))?)?`;
-const OFFSET = String.raw`(?<offset>Z|[+-]\d\d(?::?[0-5]\d){0,2})?`;
+const DATE = /(?<year>\d{4}|[+-]\d{4,9})-(?<month>\d\d)-(?<day>\d\d)/;
+const TIME = /(?<hour>\d\d):(?<minute>\d\d)(?::(?<second>\d\d)(?:[.,](?<fraction>\d{1,9}))?)?/;
+const OFFSET = /(?<offset>Z|[+-]\d\d(?::?[0-5]\d){0,2})?/;
 
-const DATE_TEXT = new RegExp(`^${DATE}${OFFSET}$`, "i");
-const TIME_TEXT = new RegExp(`^${TIME}${OFFSET}$`, "i");
-const DATE_TIME_TEXT = new RegExp(`^${DATE}[T ]${TIME}${OFFSET}$`, "i");
+function wholeText(...pieces: RegExp[]): RegExp {
+  return new RegExp(`^${pieces.map(({ source }) => source).join("")}$`, "i");
+}
+
+const DATE_TEXT = /* @__PURE__ */ wholeText(DATE, OFFSET);
+const TIME_TEXT = /* @__PURE__ */ wholeText(TIME, OFFSET);
+const DATE_TIME_TEXT = /* @__PURE__ */ wholeText(DATE, /[T ]/, TIME, OFFSET);
 
 type Parts = Partial<Record<string, string>>;
 

@@ -16,12 +16,16 @@ export class Bins {
     this.weights = weights;
     this.binOf = start.slice();
     this.loads = new Float64Array(count);
-    this.members = Array.from({ length: count }, () => []);
+    // An array that grows leaves its smaller copies behind as garbage, so each is made at its full size.
+    const sizes = new Int32Array(count);
+    for (const bin of start) if (bin !== NOWHERE) sizes[bin]!++;
+    this.members = Array.from(sizes, (size) => new Array<number>(size));
+    const filled = sizes.fill(0);
     this.unsorted = new Uint8Array(count);
     for (let item = weights.length - 1; item >= 0; item--) {
       const bin = start[item]!;
       if (bin === NOWHERE) continue;
-      this.members[bin]!.push(item);
+      this.members[bin]![filled[bin]!++] = item;
       this.loads[bin]! += weights[item]!;
     }
     this.most = new Tournament(this.loads, "largest");

@@ -9,8 +9,8 @@ import { type Start, steerParts } from "./search.js";
 
 // Both are in mean loads at the largest parallelism. The keys above a threshold are split, and the threshold falls
 // until the target is met. Small parts fit between other keys, which then need not move.
-const THRESHOLDS = [1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 64];
-const LARGEST_PART = 1 / 16;
+const THRESHOLDS = [1, 0.5, 0.25, 0.125, 0.0625, 0.03125, 0.015625];
+const LARGEST_PART = 0.0625;
 /** The search sums loads in its own order, so it keeps this far under the limit to be under it in every order. */
 const MARGIN = 1e-9;
 /** How near to a floor it tries to come. At the floor itself there is no room at all. */

@@ -6,6 +6,7 @@ import { ColumnError, type ValueReader } from "../key-columns.js";
 import type { Text } from "../text.js";
 import { withExactNumbers } from "./exact-numbers.js";
 import { isObject, listFields, parseRecord, stepsOf, valueAt } from "./fields.js";
+import { type ShapeReader, shapeReader } from "./line-shape.js";
 import { checkArraySize, createJsonReader } from "./splitter.js";
 
 /** Takes the key and the weight from parsed records. */
@@ -100,10 +101,19 @@ export async function readJsonRecords(
   const fields = new RecordFields(reading, dialectOf(flags));
   const select = (record: unknown) => fields.select(record);
   const readsIntoChanges = keys.keyNames.some((name) => INTO_CHANGE.test(name));
+  let readShaped: ShapeReader | undefined;
+  let isFirst = true;
   const onRecord = (json: string, parsed?: unknown) => {
     const record = parsed ?? parseRecord(json);
     if (readsIntoChanges) checkNotChange(record);
     fields.add(withExactNumbers(select(record), json, keys, select));
+    if (isFirst && !readsIntoChanges) readShaped = shapeReader(record, json, keys.names);
+    isFirst = false;
   };
-  await text.feed(createJsonReader(array, onRecord));
+  const takeLine = (line: string) => {
+    const values = readShaped?.(line);
+    if (values) fields.add(values);
+    return values !== undefined;
+  };
+  await text.feed(createJsonReader(array, onRecord, takeLine));
 }

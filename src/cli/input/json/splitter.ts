@@ -53,6 +53,9 @@ function afterPunctuation(expecting: Expecting, mark: string): Expecting {
 /** Takes a record's text, and its value if that has been parsed already. */
 type OnRecord = (json: string, parsed?: unknown) => void;
 
+/** May handle a whole line before it is parsed. Returns whether it did. */
+type TakeLine = (line: string) => boolean;
+
 function parseOrUndefined(json: string): unknown {
   try {
     return JSON.parse(json);
@@ -62,7 +65,7 @@ function parseOrUndefined(json: string): unknown {
 }
 
 /** Reads the elements of one array, or else values one after another, each starting on a line of its own. */
-export function createJsonReader(array: boolean, onRecord: OnRecord): RecordReader {
+export function createJsonReader(array: boolean, onRecord: OnRecord, takeLine?: TakeLine): RecordReader {
   let expecting: Expecting = array ? "[" : "value";
   let bytes = 0;
   /** Whether each record so far has been one line. A line can then be parsed without first looking for its end. */
@@ -73,11 +76,14 @@ export function createJsonReader(array: boolean, onRecord: OnRecord): RecordRead
     for (let end = text.indexOf("\n", reader.offset); end !== -1; end = text.indexOf("\n", end + 1)) {
       if (text[reader.offset] !== "{") return;
       const line = text.slice(reader.offset, end);
-      const parsed = parseOrUndefined(line);
-      // An error costs far more than a line, so one is enough to leave the rest to the slower way.
-      isLineByLine = parsed !== undefined;
-      if (!isLineByLine) return;
-      onRecord(line, parsed);
+      const isTaken = takeLine?.(line);
+      if (!isTaken) {
+        const parsed = parseOrUndefined(line);
+        // An error costs far more than a line, so one is enough to leave the rest to the slower way.
+        isLineByLine = parsed !== undefined;
+        if (!isLineByLine) return;
+        onRecord(line, parsed);
+      }
       reader.offset = end + 1;
     }
   }
