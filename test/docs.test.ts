@@ -2,6 +2,7 @@
 //   ts         is compiled and run, and prints the text block after it. A vitest example fails with that text.
 //   console    holds "$ " commands, each followed by its output.
 //   java, sql  is an excerpt from a live test.
+// The runbook's sh blocks and the README's shell block need a cluster, so flink/runbook.live.ts runs those.
 
 import { cpSync, existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";

@@ -33,14 +33,17 @@ export function compile(...others) {
   return { classPath: classes + delimiter + jars, remove: () => rmSync(classes, { recursive: true }) };
 }
 
+export const JVM_OPTIONS = [
+  "-XX:+UseSerialGC",
+  "-XX:TieredStopAtLevel=1",
+  "--add-opens=java.base/java.util=ALL-UNNAMED",
+];
+
 /** Starts java/Main.java. `run(program, request)` gives the program's result, or throws its stack trace. */
 export function startFlink(classPath) {
-  const options = [
-    "-XX:+UseSerialGC",
-    "-XX:TieredStopAtLevel=1",
-    "--add-opens=java.base/java.util=ALL-UNNAMED",
-  ];
-  const jvm = spawn("java", [...options, "-cp", classPath, "Main"], { stdio: ["pipe", "pipe", "inherit"] });
+  const jvm = spawn("java", [...JVM_OPTIONS, "-cp", classPath, "Main"], {
+    stdio: ["pipe", "pipe", "inherit"],
+  });
   const answers = createInterface({ input: jvm.stdout })[Symbol.asyncIterator]();
   return {
     async run(program, request) {

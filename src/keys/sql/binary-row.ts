@@ -37,6 +37,10 @@ export class BinaryRow {
   private readonly shared = new Uint8Array(SHARED_SIZE);
   private bytes: Uint8Array = this.shared;
   private view: DataView = new DataView(this.shared.buffer);
+  private readonly long = BigInt64Array.of(1n);
+  private readonly halves = new Int32Array(this.long.buffer);
+  /** Which half of a long is the low one depends on the machine's byte order. */
+  private readonly lowHalf = this.halves.indexOf(1);
   private end = 0;
   /** Of the innermost row or array: its start, which offsets count from, its null bits, and its next slot. */
   private base = 0;
@@ -89,8 +93,9 @@ export class BinaryRow {
     if (typeof value === "number") {
       this.writeHalves(value, Math.floor(value / 2 ** 32));
     } else {
-      this.view.setBigInt64(this.slot, value, true);
-      this.slot += 8;
+      // V8 compiles a store to a typed array in, and makes a call of DataView's setBigInt64.
+      this.long[0] = value;
+      this.writeHalves(this.halves[this.lowHalf]!, this.halves[1 - this.lowHalf]!);
     }
   }
 

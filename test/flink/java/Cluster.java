@@ -14,7 +14,7 @@ class Cluster {
         return environment(request, new Configuration());
     }
 
-    static StreamExecutionEnvironment environment(JsonNode request, Configuration config) {
+    static void configure(JsonNode request, Configuration config) {
         for (String key : List.of("rest.address", "rest.bind-address", "jobmanager.rpc.address",
                 "jobmanager.bind-host", "taskmanager.host", "taskmanager.bind-host")) {
             config.setString(key, "127.0.0.1");
@@ -24,6 +24,10 @@ class Cluster {
         config.setString("taskmanager.memory.network.max", "128m");
         config.setString("taskmanager.memory.segment-size", "4k");
         request.path("config").fields().forEachRemaining(option -> config.setString(option.getKey(), option.getValue().asText()));
+    }
+
+    static StreamExecutionEnvironment environment(JsonNode request, Configuration config) {
+        configure(request, config);
         var env = StreamExecutionEnvironment.createLocalEnvironment(request.path("parallelism").asInt(1), config);
         if (request.has("maxParallelism")) env.setMaxParallelism(request.get("maxParallelism").asInt());
         return env;
