@@ -63,6 +63,7 @@ describe("--dialect", () => {
     ],
     ["postgres", "empty text as a DataStream key", 'k,n\n"",1\n', {}, [""]],
     ["flink", "an empty INT as NULL", "k,n\n,1\n", { sql: "INT" }, [[null]]],
+    ["flink", "an empty BYTES as no bytes", "k,n\n,1\n", { sql: "BYTES" }, [[bytes()]]],
     ["flink", "bytes as base64", "k,n\nAP8=,1\n", { sql: "BYTES" }, [[bytes(0, 255)]]],
   ])("%s reads %s", async (dialect, _, content, flags, keys) => {
     expect(await keysOf(content, { dialect, key: "k", ...flags })).toEqual(keys);

@@ -11,7 +11,7 @@ import {
 import { partitionRecords } from "../../src/topology/index.js";
 import { keyFromJson, range, tenants, total } from "../helpers.js";
 import { keyCases } from "./key-cases.js";
-import { useFlink } from "./live.js";
+import { dealtLoads, useFlink } from "./live.js";
 
 const flink = useFlink();
 
@@ -100,7 +100,13 @@ describe("remedies", () => {
     expect(staged.counts).toEqual(plain.counts);
     expect(imbalance(plain.loads)).toBeGreaterThan(2.5);
     expect(imbalance(staged.loads)).toBeLessThanOrEqual(1.02);
-    if (method === "salts") expect(staged.loads).toEqual(plan.loads);
+    if (method === "salts")
+      expect(staged.loads).toEqual(
+        dealtLoads(
+          plan,
+          words.map(([text]) => text),
+        ),
+      );
   });
 });
 

@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { afterAll, vi } from "vitest";
+import { analyzeSkew, parseKeyType } from "../../src/index.js";
 import { range } from "../helpers.js";
 import { compile, startFlink } from "./jvm.js";
 
@@ -22,6 +23,21 @@ export function loadsFrom(rows, parallelism) {
   const loads = range(parallelism, () => 0);
   for (const [subtask, count] of rows) loads[subtask] += count;
   return loads;
+}
+
+/**
+ * The loads of keys that take their salts by their index. A plan's own loads share a key exactly, which whole
+ * records cannot.
+ */
+export function dealtLoads(plan, keys) {
+  const { parallelism, maxParallelism, keyType } = plan.toJSON();
+  const isSql = keyType.startsWith("SQL(");
+  const salted = keys.map((key, index) => {
+    const salts = plan.saltsOf(key);
+    return [...(isSql ? key : [key]), salts[index % salts.length]];
+  });
+  const saltedType = parseKeyType(isSql ? keyType.replace(/\)$/, ", INT)") : `Tuple2<${keyType},Integer>`);
+  return analyzeSkew(salted, { parallelism, maxParallelism, keyType: saltedType }).loads;
 }
 
 /** The option that has Flink write a job's archive when it ends, as for a history server. */

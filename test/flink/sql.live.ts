@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { createKeyAssigner, generateRebalanceKeys, planSalts, sqlKey } from "../../src/index.js";
 import { cli, cliJson, keyFromJson, output, range, tenants, total } from "../helpers.js";
-import { loadsFrom, useFlink } from "./live.js";
+import { dealtLoads, loadsFrom, useFlink } from "./live.js";
 
 const flink = useFlink();
 
@@ -124,7 +124,12 @@ describe("salt plans", () => {
     expect(Object.fromEntries(plain.rows).hot).toBe(total(range(600, (id) => 5 * (id % 7))));
     expect(Object.fromEntries(staged.rows)).toEqual(Object.fromEntries(plain.rows));
     expect(staged.plan).toContain("hash[tenant, salt]");
-    expect(loadsFrom(firstStage.rows, 6)).toEqual(plan.loads);
+    expect(loadsFrom(firstStage.rows, 6)).toEqual(
+      dealtLoads(
+        plan,
+        orders.map((tenant) => [tenant]),
+      ),
+    );
     expect(plan.imbalance).toBeLessThanOrEqual(1.02);
   });
 });

@@ -118,7 +118,7 @@ export const SQL_COLUMNS = [
   ],
   ["TO_TIMESTAMP_LTZ(k * 1001, 3)", "TIMESTAMP_LTZ(3)"],
   ["ARRAY[k, NULLIF(k, 1)]", "ARRAY<INT> NOT NULL"],
-  ["ARRAY[CAST(ROW(k, tenant) AS ROW<a INT, b STRING>)]", "ARRAY<ROW<INT, STRING> NOT NULL> NOT NULL"],
+  ["ARRAY[ROW(k, tenant)]", "ARRAY<ROW<INT, STRING> NOT NULL> NOT NULL"],
 ];
 
 export function groupedBy(columns) {

@@ -18,7 +18,7 @@ export interface Dialect {
   byteEscape?: RegExp;
   /** Its own delimiter, if it is not one that we detect. */
   delimiter?: string;
-  /** Whether an empty cell is NULL in a column that is not text. */
+  /** Whether an empty cell is NULL in a column that is neither text nor bytes. */
   emptyIsNull?: true;
   base64?: true;
 }

@@ -34,7 +34,9 @@ export function textCells({ flags, keys, notes }: Reading, commaLocale = false):
       if (cell === null) return null;
       const isText = type.form === "string";
       if (dialect) {
-        if (dialect.emptyIsNull && !isText && isEmpty(type, cell)) return null;
+        // Flink reads an empty cell of BYTES as no bytes, as it reads one of text as empty text.
+        const canBeEmpty = isText || type.form === "bytes";
+        if (dialect.emptyIsNull && !canBeEmpty && isEmpty(type, cell)) return null;
       } else {
         if (isEmpty(type, cell)) return readEmpty(type);
         checkForDialect(cell, isText, notes);
