@@ -1,5 +1,11 @@
 import { describe, expect, test } from "vitest";
-import { createKeyAssigner, generateRebalanceKeys, planSalts, sqlKey } from "../../src/index.js";
+import {
+  createKeyAssigner,
+  generateRebalanceKeys,
+  loadSaltPlan,
+  planSalts,
+  sqlKey,
+} from "../../src/index.js";
 import { cli, cliJson, keyFromJson, output, range, tenants, total } from "../helpers.js";
 import { dealtLoads, loadsFrom, useFlink } from "./live.js";
 
@@ -126,7 +132,7 @@ describe("salt plans", () => {
     expect(staged.plan).toContain("hash[tenant, salt]");
     expect(loadsFrom(firstStage.rows, 6)).toEqual(
       dealtLoads(
-        plan,
+        loadSaltPlan(plan),
         orders.map((tenant) => [tenant]),
       ),
     );
