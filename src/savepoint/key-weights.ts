@@ -1,4 +1,5 @@
 import { located } from "../core/guards.js";
+import { copyBytes } from "./format/buffered-writer.js";
 import type { KeyReader } from "./format/scalar-keys.js";
 import { type Scan, scanEntries } from "./scan.js";
 
@@ -30,7 +31,7 @@ export async function weighKeys(
     if (!isStored(bytes, keyStart, length)) {
       if (weight > 0) add(key, weight);
       if (length > stored.length) stored = Buffer.alloc(length);
-      for (let i = 0; i < length; i++) stored[i] = bytes[keyStart + i]!;
+      copyBytes(bytes, keyStart, keyStart + length, stored, 0);
       storedLength = length;
       weight = 0;
       entry.key.position = keyStart;

@@ -12,7 +12,7 @@ import { describePlacement } from "../../text/describe.js";
 import { countOf, formatImbalance, formatParallelisms, wrap } from "../../text/format.js";
 import { planToJava } from "../emit/java.js";
 import { planToSql, whyTooLarge } from "../emit/sql.js";
-import { checkPlanCode, shapeOf } from "../emit/target.js";
+import { checkPlanCode, shapeOf, splitsKeys } from "../emit/target.js";
 import { type FileFlags, readImbalance, readParallelisms } from "../flags.js";
 import { readKeys } from "../input/read-keys.js";
 import { Settings } from "../settings.js";
@@ -143,7 +143,7 @@ function codeFlags(json: SaltPlanJson, { type }: PlanSettings): string {
   if (!shape) return "--emit jsonl for its salts";
   if (shape.kind !== "sql") return "--emit java for code";
   if (whyTooLarge(json)) return "--emit java for a function that gives the salt";
-  const splits = json.salts.some(({ salts }) => salts.length > 1);
+  const splits = splitsKeys(json);
   return `--emit sql${splits ? " --split-by COLUMN" : ""} for code`;
 }
 

@@ -80,7 +80,7 @@ export async function skew(files: string[], flags: FileFlags & { failAbove?: str
       records,
     };
     // A stricter limit than ours finds a cause in what the JSON calls balanced.
-    const findings = findingsUpTo(Math.min(run.limit, BALANCED));
+    const findings = run.limit < BALANCED ? findingsUpTo(run.limit) : usual;
     const size = job.readsState
       ? `${formatAmount(report.total)} bytes of state, which is not traffic`
       : countOf(records, "record") + (weighted ? ` of weight ${formatAmount(report.total)}` : "");

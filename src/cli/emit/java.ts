@@ -2,7 +2,15 @@ import type { PlainType } from "../../keys/key-type.js";
 import type { SaltPlanJson } from "../../salts/salt-plan.js";
 import { wrap } from "../../text/format.js";
 import { stringArguments } from "./java-text.js";
-import { fieldsOf, JOIN_WARNING, type KeyList, type KeyShape, SPLIT_WARNING, validity } from "./target.js";
+import {
+  fieldsOf,
+  JOIN_WARNING,
+  type KeyList,
+  type KeyShape,
+  SPLIT_WARNING,
+  splitsKeys,
+  validity,
+} from "./target.js";
 
 const INDENT = " ".repeat(12);
 
@@ -68,7 +76,7 @@ interface PlanClass {
 }
 
 export function planToJava(plan: SaltPlanJson, shape: KeyShape): string[] {
-  const splits = plan.salts.some(({ salts }) => salts.length > 1);
+  const splits = splitsKeys(plan);
   const planClass = shape.kind === "sql" ? scalarFunction(shape, splits) : keySelector(shape, splits);
   const { keyType, makeKey } = planClass;
   const entries = plan.salts.map(({ key, salts }) => {

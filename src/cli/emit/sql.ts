@@ -4,7 +4,15 @@ import { escapeUnits, escapeUnprintable } from "../../core/show.js";
 import type { JsonKey, PlainType } from "../../keys/key-type.js";
 import type { SaltPlanJson } from "../../salts/salt-plan.js";
 import { countOf, formatAmount, wrap } from "../../text/format.js";
-import { fieldsOf, JOIN_WARNING, type KeyList, type KeyShape, SPLIT_WARNING, validity } from "./target.js";
+import {
+  fieldsOf,
+  JOIN_WARNING,
+  type KeyList,
+  type KeyShape,
+  SPLIT_WARNING,
+  splitsKeys,
+  validity,
+} from "./target.js";
 
 // The time that Flink takes to plan a CASE grows with the square of its size: seconds at these limits, and
 // minutes not far beyond. A string in the Java that it generates must also stay under 64 KB.
@@ -87,7 +95,7 @@ export function planToSql(
   const tooLarge = whyTooLarge(plan);
   if (tooLarge)
     throw new RangeError(`${tooLarge}. Use --emit java, which prints a scalar function that gives the salt`);
-  const splits = plan.salts.some(({ salts }) => salts.length > 1);
+  const splits = splitsKeys(plan);
   if (splits && splitBy === undefined && !allSalts) {
     throw new TypeError(
       "the plan splits keys, so --emit sql needs --split-by: a column that never changes for a row, such as its id",

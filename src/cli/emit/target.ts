@@ -1,5 +1,6 @@
 import { wrongValue } from "../../core/guards.js";
 import { type JsonKey, type KeyType, type PlainType, plainTypeOf } from "../../keys/key-type.js";
+import type { SaltPlanJson } from "../../salts/salt-plan.js";
 import { describePlacement, type NamedPlacement } from "../../text/describe.js";
 import { formatParallelisms } from "../../text/format.js";
 
@@ -19,6 +20,8 @@ export interface KeyShape {
 
 /** A plan's key as a list of its fields. */
 export const fieldsOf = (key: JsonKey): JsonKey[] => (Array.isArray(key) ? key : [key]);
+
+export const splitsKeys = (plan: SaltPlanJson): boolean => plan.salts.some(({ salts }) => salts.length > 1);
 
 export function shapeOf(type: KeyType): KeyShape | undefined {
   if (type.python) return undefined;

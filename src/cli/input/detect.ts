@@ -6,15 +6,7 @@ import { jsonl } from "./formats/jsonl.js";
 import { lines } from "./formats/lines.js";
 import { savepoint } from "./formats/savepoint.js";
 import { tsv } from "./formats/tsv.js";
-
-function isJson(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
-}
+import { parseOrUndefined } from "./json/splitter.js";
 
 /** Tells the format from the content where it can, since stdin has no name and a name may be wrong. */
 export async function detectFormat(source: Source, { flags, keys }: Reading): Promise<Format> {
@@ -24,7 +16,8 @@ export async function detectFormat(source: Source, { flags, keys }: Reading): Pr
   if (/^\{\s*["}]/.test(text)) return jsonl;
   if (/^\[\s*([[\]{"]|(-?\d[\d.eE+-]*|true|false|null)\s*[,\]])/.test(text)) {
     const end = text.indexOf("\n") + 1;
-    return text.slice(end).trimStart().startsWith("[") && isJson(text.slice(0, end)) ? jsonl : json;
+    const hasSecondArray = text.slice(end).trimStart().startsWith("[");
+    return hasSecondArray && parseOrUndefined(text.slice(0, end)) !== undefined ? jsonl : json;
   }
   if (/^(json|jsonl|ndjson)$/.test(extension)) return json;
   if (extension === "tsv") return tsv;

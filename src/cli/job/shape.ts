@@ -6,10 +6,6 @@ export type JsonObject = Record<string, unknown>;
 
 const NOT_FLINK = "Did Flink write this?";
 
-export function isJsonObject(value: unknown): value is JsonObject {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
-}
-
 /** The value at a path of fields, or undefined if any is missing. */
 export function at(value: unknown, ...path: (string | number)[]): unknown {
   return path.reduce<unknown>((inner, field) => (inner as JsonObject | null | undefined)?.[field], value);

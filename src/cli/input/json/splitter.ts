@@ -56,7 +56,7 @@ type OnRecord = (json: string, parsed?: unknown) => void;
 /** May handle a whole line before it is parsed. Returns whether it did. */
 type TakeLine = (line: string) => boolean;
 
-function parseOrUndefined(json: string): unknown {
+export function parseOrUndefined(json: string): unknown {
   try {
     return JSON.parse(json);
   } catch {
