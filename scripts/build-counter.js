@@ -2,7 +2,7 @@
 // compares. Every warning of javac's linter is an error. It needs a JDK 17, and any version of Flink in FLINK_LIB.
 
 import { execFileSync } from "node:child_process";
-import { copyFileSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { copyFileSync, cpSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -10,6 +10,8 @@ import { flinkLib } from "../test/flink/jvm.js";
 
 const inJava = (path) => fileURLToPath(new URL(`../java/${path}`, import.meta.url));
 const JAR = inJava("flink-keygroups-counter.jar");
+/** This is how Flink finds the describer. */
+const SERVICES = "META-INF/services/org.apache.flink.core.execution.PipelineExecutorFactory";
 const namesIn = (folder) =>
   readdirSync(join(folder, "keygroups"))
     .sort()
@@ -24,9 +26,10 @@ try {
     cwd: inJava("src"),
     stdio: "inherit",
   });
+  cpSync(inJava(`src/${SERVICES}`), join(folder, SERVICES));
   // With no manifest, compression or real date, the same classes give the same bytes.
   const reproducible = ["--no-manifest", "--no-compress", "--date=2026-01-01T00:00:00Z"];
-  execFileSync("jar", ["--create", "--file", "built.jar", ...reproducible, ...namesIn(folder)], {
+  execFileSync("jar", ["--create", "--file", "built.jar", ...reproducible, ...namesIn(folder), SERVICES], {
     cwd: folder,
   });
 
