@@ -10,10 +10,10 @@ const HOW_TO_GET_FLINK = `Set FLINK_LIB to a folder of Flink's jars: the lib/ of
   export FLINK_LIB=$PWD/.flink/2.2.0/pyflink/lib
 A JDK 17 or later must be on the PATH too.`;
 
-export function flinkLib() {
-  const lib = process.env.FLINK_LIB;
+export function flinkLib(variable = "FLINK_LIB") {
+  const lib = process.env[variable];
   if (lib && existsSync(lib) && readdirSync(lib).some((name) => name.startsWith("flink-dist"))) return lib;
-  throw new Error(HOW_TO_GET_FLINK);
+  throw new Error(HOW_TO_GET_FLINK.replaceAll("FLINK_LIB", variable));
 }
 
 export const COUNTER_JAR = fileURLToPath(new URL("../../java/flink-keygroups-counter.jar", import.meta.url));
@@ -24,19 +24,24 @@ export function flinkVersion() {
 }
 
 /** Compiles the Java of java/, and of any other folder, against Flink. Returns the class path, and a function that removes the classes. */
-export function compile(...others) {
-  const jars = join(flinkLib(), "*") + delimiter + COUNTER_JAR;
+export const compile = (...others) => compileAgainst(flinkLib(), ...others);
+
+export function compileAgainst(lib, ...others) {
+  const jars = join(lib, "*") + delimiter + COUNTER_JAR;
   const folders = [new URL("java", import.meta.url), ...others].map((folder) => fileURLToPath(folder));
   const sources = folders
     .flatMap((path) => readdirSync(path).map((name) => join(path, name)))
     .filter((path) => path.endsWith(".java"));
   const classes = mkdtempSync(join(tmpdir(), "flink-classes-"));
   execFileSync("javac", ["-proc:none", "-encoding", "UTF-8", "-cp", jars, "-d", classes, ...sources]);
-  // This is how Flink finds the connectors of java/Tables.java and java/Outputs.java.
+  // This is how Flink finds the tests' own connectors.
+  const connectors = ["Tables", "Outputs", "Rows"].filter((name) =>
+    existsSync(join(classes, `${name}.class`)),
+  );
   mkdirSync(join(classes, "META-INF/services"), { recursive: true });
   writeFileSync(
     join(classes, "META-INF/services/org.apache.flink.table.factories.Factory"),
-    "Tables\nOutputs\n",
+    connectors.join("\n"),
   );
   return { classPath: classes + delimiter + jars, remove: () => rmSync(classes, { recursive: true }) };
 }

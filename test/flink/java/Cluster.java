@@ -36,6 +36,15 @@ class Cluster {
         return env;
     }
 
+    /** An environment that writes its job's description to "describeTo", and runs nothing. */
+    static StreamExecutionEnvironment describing(JsonNode request) {
+        Configuration config = new Configuration();
+        configure(request, config);
+        config.setString("execution.target", "keygroups-describe");
+        config.setString("keygroups.describe-to", request.get("describeTo").asText());
+        return new StreamExecutionEnvironment(config).setParallelism(request.get("parallelism").asInt());
+    }
+
     static <T> List<T> collect(DataStream<T> stream) throws Exception {
         List<T> records = new ArrayList<>();
         stream.executeAndCollect().forEachRemaining(records::add);

@@ -10,7 +10,10 @@ import org.apache.flink.table.factories.DynamicTableSinkFactory;
 import org.apache.flink.table.types.DataType;
 import org.apache.flink.types.RowKind;
 
-/** The connector "outputs": a sink that adds each row to StateJob.OUTPUT under its table's name, or takes it back. */
+/**
+ * The connector "outputs": a sink that adds each row to StateJob.OUTPUT under its table's name, or takes it back.
+ * A table with a primary key takes upserts, and keeps a hash of the latest row for each value of its first column.
+ */
 public class Outputs implements DynamicTableSinkFactory {
     public String factoryIdentifier() { return "outputs"; }
 
@@ -19,16 +22,17 @@ public class Outputs implements DynamicTableSinkFactory {
     public Set<ConfigOption<?>> optionalOptions() { return Set.of(); }
 
     public DynamicTableSink createDynamicTableSink(Context context) {
-        return new Table(context.getObjectIdentifier().getObjectName(), context.getPhysicalRowDataType());
+        return new Table(context.getObjectIdentifier().getObjectName(), context.getPhysicalRowDataType(), context.getPrimaryKeyIndexes().length > 0);
     }
 
-    record Table(String name, DataType type) implements DynamicTableSink {
-        public ChangelogMode getChangelogMode(ChangelogMode requested) { return ChangelogMode.all(); }
+    record Table(String name, DataType type, boolean hasKey) implements DynamicTableSink {
+        public ChangelogMode getChangelogMode(ChangelogMode requested) { return hasKey ? ChangelogMode.upsert() : ChangelogMode.all(); }
 
         public SinkRuntimeProvider getSinkRuntimeProvider(DynamicTableSink.Context context) {
             DataStructureConverter converter = context.createDataStructureConverter(type);
             String label = name;
-            return SinkV2Provider.of((Sink<RowData>) ignored -> new Writer(label, converter));
+            boolean upserts = hasKey;
+            return SinkV2Provider.of((Sink<RowData>) ignored -> new Writer(label, converter, upserts));
         }
 
         public DynamicTableSink copy() { return this; }
@@ -36,10 +40,12 @@ public class Outputs implements DynamicTableSinkFactory {
         public String asSummaryString() { return name; }
     }
 
-    record Writer(String name, DynamicTableSink.DataStructureConverter converter) implements SinkWriter<RowData> {
+    record Writer(String name, DynamicTableSink.DataStructureConverter converter, boolean upserts) implements SinkWriter<RowData> {
         public void write(RowData row, Context context) {
             boolean added = row.getRowKind() == RowKind.INSERT || row.getRowKind() == RowKind.UPDATE_AFTER;
-            StateJob.OUTPUT.merge(name + " " + converter.toExternal(row).toString().substring(2), added ? 1 : -1, Integer::sum);
+            String text = converter.toExternal(row).toString().substring(2);
+            if (upserts) StateJob.OUTPUT.put(name + " " + row.getLong(0) + " =", added ? text.hashCode() : 0);
+            else StateJob.OUTPUT.merge(name + " " + text, added ? 1 : -1, Integer::sum);
         }
 
         public void flush(boolean endOfInput) {}
