@@ -7,8 +7,11 @@ import { countOf, describePlacement } from "../core/words.js";
 import { COMBINER_IN_JAVA } from "../emit/combiner.js";
 import { emitJava, emitPython, emitSql, listOfKeys, type SqlOptions } from "../emit/emit.js";
 import type { Language, PlanLanguage } from "../emit/target.js";
+import type { CompareOptions } from "../job/changes/choices.js";
+import { asResult, judgeDescriptions } from "../job/changes/compare.js";
 import { SeveralJobs } from "../job/cluster.js";
 import { quotePath, say, snapshotWords } from "../report/commands.js";
+import { describeComparison, describeWrittenDescription } from "../report/compare.js";
 import { describeJob, listJobs } from "../report/job.js";
 import {
   describeKafkaReaders,
@@ -29,6 +32,7 @@ import { KEYS_LIKE_TIMES } from "../text/describe.js";
 import { formatImbalance } from "../text/format.js";
 import { inspectKafkaReaders } from "../topology/kafka.js";
 import { loadStoredPlan } from "../workflows/call.js";
+import { writeDescription } from "../workflows/commands/describe-job.js";
 import { type JudgeJobOptions, judgeJob } from "../workflows/commands/inspect-job.js";
 import { type GenerateOptions, generateKeys, placeKeys } from "../workflows/commands/place-keys.js";
 import { inspectSnapshot, type MigrateFlags, migrateByFlags } from "../workflows/commands/snapshots.js";
@@ -217,6 +221,29 @@ export async function savepointCommand(
       parallelism ? { ...summary, rescaled } : summary,
     ),
   });
+}
+
+export async function describeCommand(
+  words: string[],
+  { json, ...options }: Flags<{ out: string; job?: string }>,
+): Promise<void> {
+  const written = await stoppingOnSignals("No job was started", (signal) =>
+    writeDescription(words, { ...options, signal }),
+  );
+  if (json) printJson(written);
+  else print(describeWrittenDescription(written, options.out));
+}
+
+export function compareCommand(
+  oldJob: string,
+  newJob: string,
+  { json, ...options }: Flags<CompareOptions>,
+): void {
+  const outcomes = judgeDescriptions(oldJob, newJob, options);
+  const comparison = asResult(outcomes);
+  if (json) printJson(comparison);
+  else print(describeComparison(outcomes, [oldJob, newJob], options));
+  if (comparison.verdict !== "loads") process.exitCode = 1;
 }
 
 export async function migrateCommand(path: string, { json, ...flags }: Flags<MigrateFlags>): Promise<void> {

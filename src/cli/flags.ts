@@ -39,6 +39,17 @@ export function byOperator<T>(
   };
 }
 
+/** For --rename, which may name a source more than once. */
+export function addRename(word: string, earlier: Record<string, string[]> = {}): Record<string, string[]> {
+  const [[operator, target]] = Object.entries(byOperator("--rename", "new uid or id", String)(word)) as [
+    [string, string],
+  ];
+  return {
+    ...earlier,
+    [operator]: [...(Object.hasOwn(earlier, operator) ? earlier[operator]! : []), target],
+  };
+}
+
 export function addHeader(line: string, earlier: Record<string, string> = {}): Record<string, string> {
   const [, name, value] = /^([\w-]+):\s*(\S.*?)\s*$/s.exec(line) ?? [];
   // The line is not shown, since it may be a secret.

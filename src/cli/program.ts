@@ -5,7 +5,9 @@ import { DIALECTS } from "../input/dialects.js";
 import { withoutCredentials } from "../job/address.js";
 import { FORMAT_NAMES } from "../workflows/options.js";
 import {
+  compareCommand,
   counterCommand,
+  describeCommand,
   emitCommand,
   jobCommand,
   kafkaCommand,
@@ -20,7 +22,7 @@ import {
   tuneCommand,
   whereCommand,
 } from "./commands.js";
-import { addHeader, byOperator, collect, numeric, readParallelisms } from "./flags.js";
+import { addHeader, addRename, byOperator, collect, numeric, readParallelisms } from "./flags.js";
 
 const PARALLELISM = "-p, --parallelism <N>";
 const PARALLELISMS = "--parallelisms <list>";
@@ -116,6 +118,18 @@ function withSqlNames(command: Command): Command {
   return command
     .option("--split-by <column>", "for SQL: a stable column that picks a split key's salt")
     .option("--all-salts", "for SQL: the ARRAY of a key's salts, for the other side of a join");
+}
+
+/** The options that settle what becomes of a changed job's state. */
+function withChoices(command: Command): Command {
+  return command
+    .option(
+      "--accept <name>",
+      "keep an operator's state, though its rule has changed; may be repeated",
+      collect,
+    )
+    .option("--drop <name>", "leave an operator's state out; may be repeated", collect)
+    .option("--rename <X=UID_OR_ID>", "give an operator's state to another; may be repeated", addRename);
 }
 
 function emitOption(languages: string[]): Option {
@@ -269,13 +283,30 @@ export function createProgram(): Command {
     .addOption(htmlOption())
     .action(savepointCommand);
 
-  withSnapshot(
-    add(
-      "migrate <dir>",
-      "rewrite a savepoint or checkpoint for a new max parallelism, a salt plan or a changed job",
-      "migrate savepoint-1a2b3c --out savepoint-720 -m 720",
-    ),
+  add(
+    "describe <command...>",
+    "write down what a job's state means, without starting the job",
+    "describe --out job.json -- flink run -p 8 orders.jar",
   )
+    .usage("--out <file> [options] -- flink run [options] job.jar [arguments]")
+    .requiredOption("--out <file>", "the file to write")
+    .option("--job <name>", "which job, if the program runs several")
+    .action(describeCommand);
+
+  withChoices(
+    add(
+      "compare <old> <new>",
+      "tell from two descriptions what becomes of a job's state in a change",
+      "compare released.json next.json",
+    ),
+  ).action(compareCommand);
+
+  const migrate = add(
+    "migrate <dir>",
+    "rewrite a savepoint or checkpoint for a new max parallelism, a salt plan or a changed job",
+    "migrate savepoint-1a2b3c --out savepoint-720 -m 720",
+  );
+  withChoices(withSnapshot(migrate))
     .option("--out <dir>", "a new or empty folder for the result")
     .option("--dry-run", "make every check that needs no writing, and tell the room needed")
     .option(MAX_PARALLELISM, "the new number of key groups", numeric)
@@ -294,19 +325,8 @@ export function createProgram(): Command {
       "an operator with the same key type whose key is not to change; may be repeated",
       collect,
     )
-    .option("--old-job <file>", "the execution plan of the job that took the snapshot, as from flink info")
+    .option("--old-job <file>", "the description of the job that took the snapshot, from describe")
     .option("--new-job <file>", "that of the changed job, to carry the state over to its operators")
-    .option(
-      "--uid <NODE=UID>",
-      "a node's uid, which a plan does not show; may be repeated",
-      byOperator("--uid", "uid", String),
-    )
-    .option(
-      "--rename <X=UID_OR_ID>",
-      "file an operator's state under another uid or id; may be repeated",
-      byOperator("--rename", "new uid or id", String),
-    )
-    .option("--drop <name>", "leave an operator's state out; may be repeated", collect)
     .option("--tasks <N>", "cut each wave into N tasks, for --on or --prepare", numeric)
     .option("--on <engine>", "run the tasks on kubernetes, through kubectl")
     .option("--image <image>", "for Kubernetes: an image with this version of flink-keygroups")

@@ -26,6 +26,8 @@ import org.apache.flink.streaming.runtime.watermarkstatus.WatermarkStatus;
  * must be associative, and must leave the key as it is. The keyed operator then ends
  * with the same results, and sends fewer updates on the way.
  *
+ * <p>Keep the name of this class, by which the command compare knows it.
+ *
  * <p>It has no state, since it sends on all that it holds before each checkpoint's
  * barrier, aligned or not. It does so too before each watermark and at the end of input.
  */
@@ -76,7 +78,6 @@ public final class LocalCombiner<T, K> extends AbstractStreamOperator<T>
         TypeSerializer<T> serializer = stream.getType().createSerializer(env.getConfig().getSerializerConfig());
         LocalCombiner<T, K> combiner = new LocalCombiner<>(env.clean(keySelector), env.clean(function), serializer, size, offset);
 
-        // The command migrate knows it by this name, and takes it to be chained to its input.
         DataStream<T> combined = stream.transform("LocalCombiner", stream.getType(), combiner);
         PhysicalTransformation<T> step = (PhysicalTransformation<T>) combined.getTransformation();
         step.setParallelism(stream.getParallelism(), stream.getTransformation().isParallelismConfigured());

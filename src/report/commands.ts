@@ -15,7 +15,7 @@ const FLAGGED =
   `key weight time slice header format dialect skipEmpty delimiter encoding from operator previous plan type sql parallelism
   maxParallelism filesIn typeOf classpath window totals headers parallelisms splitHotKeys maxImbalance upTo prune guard failAbove
   buckets splitBy allSalts out dryRun maxParallelismOf unsalt leave scratch allowMixedSerializers allowSplitState
-  allowOlderCheckpoint oldJob newJob uid rename drop combiner tasks on image namespace podTemplate prepare wave index html`.split(
+  allowOlderCheckpoint oldJob newJob accept rename drop job combiner tasks on image namespace podTemplate prepare wave index html`.split(
     /\s+/,
   );
 
@@ -42,7 +42,7 @@ export const say = (message: string, prefix = ""): string[] => wrap(withFlags(me
 
 /** Quotes a word for a POSIX shell, so that pasting it runs nothing and prints no control code. */
 export function quote(word: string): string {
-  if (/^[\w@%+:,./-]+$/.test(word)) return word;
+  if (/^[\w@%+:,./-][\w@%+:,./=-]*$/.test(word)) return word;
   if (escapeUnprintable(word) === word) return `'${word.replaceAll("'", "'\\''")}'`;
   const bytes = Array.from(Buffer.from(word), (byte) => `\\x${byte.toString(16).padStart(2, "0")}`);
   return `$'${bytes.join("")}'`;
@@ -87,8 +87,10 @@ function valuesOf(option: string, value: unknown): string[] {
   if (option === "parallelisms") return [formatParallelisms(value as number[])];
   // A header's value may be a secret, so the user must put it in again.
   if (option === "headers") return Object.keys(value as object).map((name) => `${name}: VALUE`);
-  if (option === "typeOf")
-    return Object.entries(value as object).map(([operator, type]) => `${operator}=${type}`);
+  if (option === "typeOf" || option === "rename")
+    return Object.entries(value as object).flatMap(([operator, own]) =>
+      [own].flat().map((each) => `${operator}=${each}`),
+    );
   return [value].flat().map(String);
 }
 

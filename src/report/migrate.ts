@@ -106,7 +106,7 @@ function selectorStep({ plan, unsalt, newJob, rename, drop }: MigrateFlags): str
   if (plan)
     return "Key the stream with this plan's SaltPlan.keyBy, from emit PLAN --as java. A new operator changes the ids that state is filed under, so add none that --new-job does not show.";
   if (newJob)
-    return "Run the job that --new-job shows, with the same settings and parallelism. A plan shows neither types, uids nor a DataStream function's code, so those must be as before.";
+    return "Run the job that --new-job shows, with the settings, the parallelism and the arguments that it was described with.";
   if (rename || drop)
     return "Give each renamed operator its new uid. Do not pass --allowNonRestoredState, which would hide a mistake.";
   return "Salt plans and rebalance keys made for another max parallelism no longer balance. To go to a new salt plan, migrate with --plan instead, or the keys that it moves lose their state.";

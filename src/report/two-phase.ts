@@ -17,17 +17,19 @@ const FOR_SQL = [
  */
 export function describeTwoPhases(lead: string, isSql: boolean, whyNot: string | null | undefined): string[] {
   if (whyNot) return wrap(`Two phases are no remedy for a hot key here: ${whyNot}.`);
-  const plans = ["--old-job OLD_PLAN", "--new-job NEW_PLAN"];
+  const jobs = ["--old-job old.json", "--new-job new.json"];
   return [
     ...wrap(
       `${lead} aggregate in two phases (two-phase). ${isSql ? "The query stays as it is, with these settings:" : "Put this class before the keyBy:"}`,
     ),
     ...(isSql ? FOR_SQL : ["  flink-keygroups emit --combiner --as java > LocalCombiner.java"]),
     ...wrap(
-      `That changes the operators' ids, so the job keeps its state through a migration. Save both jobs' plans, from flink info${isSql ? " or EXPLAIN JSON_EXECUTION_PLAN" : ""}. Rehearse on any snapshot, which writes nothing, and then migrate a new savepoint:`,
+      `That changes the operators' ids, so the job keeps its state through a migration. Describe both jobs, rehearse on any snapshot, which writes nothing, and then migrate a new savepoint:`,
     ),
-    ...commandLines("flink-keygroups migrate", ["SNAPSHOT", "--dry-run", ...plans]),
-    ...commandLines("flink-keygroups migrate", ["NEW_SAVEPOINT", "--out NEW_SAVEPOINT-two-phase", ...plans]),
+    "  flink-keygroups describe --out old.json -- flink run OLD_JOB.jar",
+    "  flink-keygroups describe --out new.json -- flink run NEW_JOB.jar",
+    ...commandLines("flink-keygroups migrate", ["SNAPSHOT", "--dry-run", ...jobs]),
+    ...commandLines("flink-keygroups migrate", ["NEW_SAVEPOINT", "--out NEW_SAVEPOINT-two-phase", ...jobs]),
   ];
 }
 

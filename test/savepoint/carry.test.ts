@@ -3,8 +3,10 @@
 import { existsSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { idOfUid } from "../../src/core/operator-names.js";
+import { planSalts, Types } from "../../src/index.js";
 import { migrateSavepoint, readSavepoint } from "../../src/savepoint/index.js";
 import { command } from "../cli/in-process.js";
+import { pairOf } from "../job/descriptions.js";
 import { fixture, metadataOf, withUid, workbench } from "./fixtures.js";
 import { keysIn } from "./readings.js";
 
@@ -70,90 +72,112 @@ describe("rename and drop", () => {
   });
 });
 
-describe("two plans", () => {
-  const planOf = (...names) => ({
-    nodes: names.map((type, i) => ({
-      id: i + 1,
-      type,
-      contents: type,
-      parallelism: 3,
-      ...(i > 0 && { predecessors: [{ id: 1, ship_strategy: "HASH" }] }),
-    })),
+test("with no descriptions, a drop is refused while state with no known uid stays, since ids would shift", async () => {
+  // Flink 1 stores no uids.
+  const { operators } = await readSavepoint(fixture("uuids-1.20"));
+  const drop = (rename) =>
+    migrateSavepoint(fixture("uuids-1.20"), null, { drop: ["pair"], rename, dryRun: true });
+  await expect(drop({ uuid: "uuid" })).rejects.toMatchObject({ code: "ERR_UNSAFE", option: "oldJob" });
+  const others = operators.filter(({ id }) => id !== idOfUid("pair"));
+  expect((await drop(Object.fromEntries(others.map(({ id }) => [id, id])))).dropped).toEqual([
+    idOfUid("pair"),
+  ]);
+});
+
+describe("two descriptions", () => {
+  // Flink's description of a source and a reduce, under the uids of two of the snapshot's operators.
+  const [source, reduce] = pairOf("another uid").before.operators;
+  const named = (operator, uid, more) => ({
+    ...operator,
+    uid,
+    id: idOfUid(uid),
+    vertex: idOfUid(uid),
+    ...more,
   });
+  const numbers = named(source, "numbers");
+  const keyed = (uid, more) =>
+    named(reduce, uid, { inputs: [{ ...reduce.inputs[0], from: numbers.id }], ...more });
+  const jobOf = (...operators) => ({ ...pairOf("another uid").before, operators });
+
   const small = bench.edited("tenants", (operators) =>
     ["numbers", "states"].map((uid) => withUid(operators, uid)),
   );
-  const oldJob = planOf("source", "count");
-  const carry = async (options) =>
-    migrateSavepoint(await small, null, {
-      oldJob,
-      uid: { source: "numbers", count: "states" },
-      dryRun: true,
-      ...options,
-    });
+  const oldJob = jobOf(numbers, keyed("states"));
+  const carry = async (options) => migrateSavepoint(await small, null, { oldJob, dryRun: true, ...options });
 
-  test("list the pairs and the new operators, and are read from a file in UTF-16 too", async () => {
+  test("list whose state goes where, and who starts empty", async () => {
     const newJob = bench.write(
-      "new.txt",
-      Buffer.from(`\ufeff${JSON.stringify(planOf("source", "other", "count"))}`, "utf16le"),
+      "new.json",
+      `\ufeff${JSON.stringify(jobOf(numbers, keyed("other", { name: "other" }), keyed("states")))}`,
     );
     const { carried, startEmpty } = await carry({ newJob });
-    expect(carried.map(({ from, to, name }) => [from === to, name])).toEqual([
-      [true, "source"],
-      [true, "count"],
-    ]);
-    expect(startEmpty.map(({ name }) => name)).toEqual(["other"]);
+    expect(carried.map(({ from, to }) => [from, to])).toEqual(
+      ["numbers", "states"].map((uid) => [idOfUid(uid), idOfUid(uid)]),
+    );
+    expect(startEmpty).toEqual([{ id: idOfUid("other"), name: "other" }]);
   });
 
   test("refuse state that finds no operator, unless it is dropped", async () => {
-    await expect(carry({ newJob: planOf("source") })).rejects.toMatchObject({
+    await expect(carry({ newJob: jobOf(numbers) })).rejects.toMatchObject({
       code: "ERR_UNSAFE",
       option: "drop",
     });
-    expect((await carry({ newJob: planOf("source"), drop: ["states"] })).dropped).toEqual([
-      idOfUid("states"),
-    ]);
+    expect((await carry({ newJob: jobOf(numbers), drop: ["states"] })).dropped).toEqual([idOfUid("states")]);
   });
 
-  test("refuse an old plan that does not give the snapshot's ids", () =>
-    expect(carry({ newJob: oldJob, uid: { source: "numbers" } })).rejects.toMatchObject({
-      code: "ERR_BAD_INPUT",
-      option: "oldJob",
-    }));
+  test("give a source's position to two scans", async () => {
+    const newJob = jobOf(numbers, named(source, "again"), keyed("states"));
+    const { path } = await migrateSavepoint(await small, bench.newPath(), {
+      oldJob,
+      newJob,
+      rename: { numbers: ["numbers", "again"] },
+    });
+    const { operators } = await metadataOf(path);
+    expect(withUid(operators, "again").coordinator.size).toBe(withUid(operators, "numbers").coordinator.size);
+  });
+
+  test("take a salted key for the same key, only in an operator that gets the salts", async () => {
+    const plan = planSalts([["tenant-1", 1]], { parallelism: 3, keyType: Types.STRING });
+    const keyedBy = (type) => jobOf(numbers, keyed("states", { key: [type] }));
+    const jobs = { oldJob: keyedBy("String"), newJob: keyedBy("Tuple<String, Int>") };
+    const salts = { plan, operators: ["states"] };
+    expect((await carry({ ...jobs, salts })).operators[0].keyType).toBe("Tuple2<String,Integer>");
+    await expect(carry(jobs)).rejects.toThrow(/its key's type changed/);
+    await expect(carry({ ...jobs, newJob: jobs.oldJob, salts })).rejects.toThrow(/String with no salt/);
+  });
 
   test.each([
-    ["no node", { nothing: "x" }, /the name of one in the new plan, .* got "nothing"/],
-    ["two nodes", { twin: "x" }, /fits "twin" \(node 3\), "twin" \(node 4\). Name it by its number/],
-    ["each of two nodes", { 3: "x", 4: "x" }, /each node a uid of its own/],
-  ])("refuse a uid for %s", (_, more, message) =>
-    expect(
-      carry({
-        newJob: planOf("source", "count", "twin", "twin"),
-        uid: { source: "numbers", count: "states", ...more },
-      }),
-    ).rejects.toThrow(message),
+    ["lacks an operator", jobOf(numbers), /lacks its operator "states"/],
+    ["has one more", jobOf(numbers, keyed("states"), keyed("more")), /has "more", which the snapshot lacks/],
+    [
+      "has no key where the snapshot has",
+      jobOf(numbers, keyed("states", { key: null })),
+      /in place of its operator "states"/,
+    ],
+    [
+      "has another name under the same id",
+      jobOf(numbers, keyed("states", { uid: null })),
+      /has "Keyed Reduce" in place of/,
+    ],
+  ])("refuse an old job that %s", (_, job, message) =>
+    expect(carry({ oldJob: job, newJob: job })).rejects.toMatchObject({
+      code: "ERR_BAD_INPUT",
+      option: "oldJob",
+      message: expect.stringMatching(message),
+    }),
   );
 
-  test("refuse a new window whose watermarks come from a mini-batch of processing time", async () => {
-    const steps = [
-      "WatermarkAssigner(rowtime=[ts])",
-      "MiniBatchAssigner(interval=[1000ms], mode=[ProcTime])",
-      "WindowAggregate(window=[TUMBLE(time_col=[ts], size=[25 s])])",
-    ];
-    const { nodes } = planOf("source", "count", ...steps);
-    for (const node of nodes.slice(3)) node.predecessors[0].id = node.id - 1;
-    await expect(carry({ newJob: { nodes } })).rejects.toThrow(
-      /"WindowAggregate.*would drop every record as late/,
-    );
+  test("refuse state of an operator that was taken to have none", () => {
+    const job = jobOf(numbers, keyed("states", { class: "org.apache.flink.StreamMap" }));
+    return expect(carry({ oldJob: job, newJob: job })).rejects.toThrow(/has state in the snapshot/);
   });
 
-  test("refuse a new id that the new job lacks, and more subtasks than key groups", async () => {
-    await expect(carry({ newJob: oldJob, rename: { states: "x" } })).rejects.toThrow(
-      /the id or the uid of an operator of the new job/,
-    );
-    const wide = { nodes: oldJob.nodes.with(1, { ...oldJob.nodes[1], parallelism: 200 }) };
-    await expect(carry({ newJob: wide })).rejects.toThrow(
-      /at parallelism 200, which is above its max parallelism of 128/,
-    );
-  });
+  test.each([
+    [{ parallelism: 200 }, /at parallelism 200, which is above its max parallelism of 128/],
+    [{ maxParallelism: 720 }, /the max parallelism 720, and its state would have 128/],
+    [{ uidHash: idOfUid("numbers") }, /by its setUidHash, "states" would get the state of "numbers"/],
+    [{ key: ["Double"] }, /is broken: its key's type changed from Long to Double.*`drop: /],
+  ])("refuse a new operator with %j", (change, message) =>
+    expect(carry({ newJob: jobOf(numbers, keyed("states", change)) })).rejects.toThrow(message),
+  );
 });

@@ -135,7 +135,7 @@ class MigrationRun {
     const { snapshot } = input;
     const out = outPath === undefined ? undefined : await checkOutput(outPath, snapshot, settings);
     const ofItsAge = await checkIsLatest(snapshot, settings);
-    const carrying = await findCarrying(snapshot.metadata, settings);
+    const carrying = findCarrying(snapshot.metadata, settings);
     const { carried, dropped, startEmpty } = carrying;
     const all = await findChanges(
       input,
@@ -265,7 +265,8 @@ class MigrationRun {
         entry.sums = sumsOf(moved);
         pieces.push(...(moved?.gathered?.pieces ?? []), ...(await waves.copy(change)));
       } else {
-        await room.add({ ...change, operator: renamedAs(operator, entry.as, metadata.version) }, moved);
+        for (const renamed of renamedAs(operator, entry.as, metadata.version))
+          await room.add({ ...change, operator: renamed }, moved);
       }
     }
     for (const each of folder ? [] : commit.finished)

@@ -11,6 +11,13 @@ import {
 } from "../../core/guards.js";
 import { checkByOperator } from "../../core/operator-names.js";
 import { checkOptions } from "../../core/options.js";
+import {
+  type Choices,
+  COMPARE_OPTIONS,
+  type CompareOptions,
+  checkChoices,
+} from "../../job/changes/choices.js";
+import type { JobDescription } from "../../job/changes/description.js";
 import { readPlan } from "../../salts/load-salt-plan.js";
 import type { PlanData, SaltPlan, SaltPlanJson } from "../../salts/salt-plan.js";
 import { anchored } from "../io/locate.js";
@@ -18,11 +25,8 @@ import { schemeOf } from "../io/store.js";
 import { SNAPSHOT_OPTIONS, type SnapshotOptions } from "../keys/snapshot-reader.js";
 import type { MigrationProgress } from "./progress.js";
 
-/** The JSON of `getExecutionPlan()`, or the output of `flink info` or of EXPLAIN JSON_EXECUTION_PLAN: as text, parsed, or as the path of its file. */
-export type ExecutionPlan = string | URL | { nodes: readonly unknown[] };
-
 /** What a migration is to change: the max parallelism, salts, or the operators' ids. */
-export interface MigrateOptions extends SnapshotOptions {
+export interface MigrateOptions extends SnapshotOptions, CompareOptions {
   /** The new number of key groups, from the largest stored parallelism to 32768. With `salts`, it is the plan's. */
   maxParallelism?: number | undefined;
   /** Another number for some operators, each by its uid, its name or the start of its id. */
@@ -41,15 +45,9 @@ export interface MigrateOptions extends SnapshotOptions {
   unsalt?: { previous: Pick<SaltPlan, "toJSON"> | SaltPlanJson; operators: readonly string[] } | undefined;
   /** Operators with the same key type whose keys are not to change. Beside a previous plan, each must be named or left. */
   leave?: readonly string[] | undefined;
-  /** The plans of the job that took the snapshot, and of the one that is to restore it. Each operator's state gets the id of the one that takes its place. */
-  oldJob?: ExecutionPlan | undefined;
-  newJob?: ExecutionPlan | undefined;
-  /** The uids that the snapshot does not tell, each by its node's number or name: in the old plan if the snapshot has that uid, and else in the new. */
-  uid?: Readonly<Record<string, string>> | undefined;
-  /** A new uid, or a new id of 32 hex digits, for some operators. Nothing checks that their state fits there. */
-  rename?: Readonly<Record<string, string>> | undefined;
-  /** Operators whose state is left out. */
-  drop?: readonly string[] | undefined;
+  /** The descriptions of the job that took the snapshot, and of the one that is to restore it. Without them, nothing checks that renamed state fits. */
+  oldJob?: JobDescription | undefined;
+  newJob?: JobDescription | undefined;
   /** Goes on when a key with state is split anew. Safe only if its parts are merged later, and no record looks up another's state. */
   allowSplitState?: boolean | undefined;
   /** Goes on when a later checkpoint lies beside this one. The restored job then goes back in time. */
@@ -98,10 +96,8 @@ export interface MigrateSettings
   maxParallelismOf: [operator: string, maxParallelism: number][];
   salts: (SaltChange & { operators: readonly string[] }) | undefined;
   leave: readonly string[];
-  jobs: { old: ExecutionPlan; new: ExecutionPlan } | undefined;
-  uid: [node: string, uid: string][];
-  rename: [operator: string, target: string][];
-  drop: readonly string[];
+  jobs: { old: JobDescription; new: JobDescription } | undefined;
+  choices: Choices;
 }
 
 export function checkMigrateOptions(options: MigrateOptions): MigrateSettings {
@@ -113,9 +109,7 @@ export function checkMigrateOptions(options: MigrateOptions): MigrateSettings {
     "leave",
     "oldJob",
     "newJob",
-    "uid",
-    "rename",
-    "drop",
+    ...COMPARE_OPTIONS,
   ];
   checkOptions("options", options, [
     ...changes,
@@ -157,27 +151,19 @@ export function checkMigrateOptions(options: MigrateOptions): MigrateSettings {
   };
 }
 
-type ChangeOfIds = Pick<MigrateSettings, "jobs" | "uid" | "rename" | "drop">;
+type ChangeOfIds = Pick<MigrateSettings, "jobs" | "choices">;
 
-export const changesIds = ({ jobs, rename, drop }: ChangeOfIds): boolean =>
-  jobs !== undefined || rename.length > 0 || drop.length > 0;
+export const changesIds = ({ jobs, choices }: ChangeOfIds): boolean =>
+  jobs !== undefined || choices.rename.length > 0 || choices.drop.length > 0;
 
-function checkChangeOfIds({ oldJob, newJob, uid, rename, drop = [] }: MigrateOptions): ChangeOfIds {
-  if (oldJob === undefined && (newJob !== undefined || uid !== undefined))
-    throw badCall("`oldJob` must be given beside `newJob` or `uid`, got none");
+function checkChangeOfIds(options: MigrateOptions): ChangeOfIds {
+  const { oldJob, newJob } = options;
+  const choices = checkChoices(options);
+  if (oldJob === undefined && (newJob !== undefined || choices.accept.length > 0))
+    throw badCall("`oldJob` must be given beside `newJob` or `accept`, got none");
   if (newJob === undefined && oldJob !== undefined)
     throw badCall("`newJob` must be given beside `oldJob`, got none");
-  checkNames("`drop`", drop);
-  const checkText = (name: string, value: unknown) => {
-    checkName(name, value);
-    return value;
-  };
-  return {
-    jobs: oldJob === undefined ? undefined : { old: oldJob, new: newJob! },
-    uid: checkByOperator("`uid`", uid, checkText),
-    rename: checkByOperator("`rename`", rename, checkText),
-    drop,
-  };
+  return { jobs: oldJob === undefined ? undefined : { old: oldJob, new: newJob! }, choices };
 }
 
 /** Each task may add two parts to an object that is joined on S3, which takes 10,000. */

@@ -32,8 +32,8 @@ export interface CommitTask {
   operators: {
     id: string;
     maxParallelism: number;
-    /** What the new job knows it as, if that may be something else. */
-    as?: Named | undefined;
+    /** What the new job knows it as, if that may be something else. Two scans may share one source's position. */
+    as?: Named[] | undefined;
     /** If its entries moved: their sums as they were sorted, and as they were read back. */
     sums?: { sorted: EntrySum; gathered: EntrySum } | undefined;
   }[];
@@ -50,7 +50,7 @@ export async function commit(shop: Workshop, task: CommitTask, listener: OnTaskP
   const operators: NewOperator[] = [];
   const copies = new Map<Stream, FileStream>();
   for (const { id, maxParallelism, as, sums } of task.operators) {
-    const operator = renamedAs(shop.operatorOf(id), as, input.metadata.version);
+    const operator = shop.operatorOf(id);
     if (sums) await inOperator(operator, async () => checkSums(sums.sorted, sums.gathered));
     const moved =
       sums &&
@@ -59,7 +59,8 @@ export async function commit(shop: Workshop, task: CommitTask, listener: OnTaskP
       );
     for (const [index, stream] of copiedFiles(operator, sums !== undefined).entries())
       copies.set(stream, joinedStream(files.get(copiedFileOf(id, index))!));
-    operators.push({ operator, maxParallelism, moved });
+    for (const renamed of renamedAs(operator, as, input.metadata.version))
+      operators.push({ operator: renamed, maxParallelism, moved });
   }
   for (const each of task.finished) {
     const { maxParallelism } = task.operators.find(({ id }) => id === each.like)!;

@@ -43,8 +43,12 @@ export function finishedOperator(
   return { ...namedAs(as, version), parallelism, maxParallelism, coordinator: null, subtasks: marked };
 }
 
-export const renamedAs = (operator: Operator, as: Named | undefined, version: number): Operator =>
-  as ? { ...operator, ...namedAs(as, version) } : operator;
+/** An operator once for each of its new names. */
+export const renamedAs = (
+  operator: Operator,
+  names: readonly Named[] | undefined,
+  version: number,
+): Operator[] => names?.map((named) => ({ ...operator, ...namedAs(named, version) })) ?? [operator];
 
 /** The files that are copied. State that is inline stays so. */
 export function copiedFiles({ coordinator, subtasks }: Operator, isRewritten: boolean): Stream[] {
