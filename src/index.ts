@@ -14,6 +14,7 @@ export {
   type KeyAssigner,
   type Placement,
 } from "./keys/assigner.js";
+export type { OtherOperator } from "./keys/bystanders.js";
 export {
   type DefaultKey,
   defineKeyType,
@@ -36,4 +37,4 @@ export { analyzeSkew, createSkewAnalyzer, type SkewAnalyzer, type SkewOptions } 
 export { recommendMaxParallelism } from "./skew/recommend.js";
 export type { SkewCause, SkewReport, TopKey } from "./skew/report.js";
 export { type SweepPoint, type SweepRange, sweepParallelism } from "./skew/sweep.js";
-export { type OtherOperator, type TuneOptions, type Tuning, tuneMaxParallelism } from "./skew/tuning/tune.js";
+export { type TuneOptions, type Tuning, tuneMaxParallelism } from "./skew/tuning/tune.js";

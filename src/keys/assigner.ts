@@ -30,6 +30,8 @@ export interface KeyAssigner<K = DefaultKey> {
   readonly parallelism: number;
   /** The max parallelism given, or else Flink's default. */
   readonly maxParallelism: number;
+  /** The key type given, if one was. */
+  readonly keyType: FlinkKeyType<K> | undefined;
   /** The key's key group, from 0 to `maxParallelism - 1`. */
   readonly keyGroupOf: (key: K) => number;
   /** The subtask that gets the key, from 0 to `parallelism - 1`. */
@@ -91,6 +93,7 @@ export function createKeyAssigner<K = DefaultKey>(placement: Placement<K>): KeyA
   return Object.freeze({
     parallelism,
     maxParallelism,
+    keyType: placement.keyType,
     keyGroupOf: (key: K) => keyGroupOfHash(hashCode(key), maxParallelism),
     subtaskOf: placerOf(hashCode, route),
   });

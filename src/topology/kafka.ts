@@ -8,7 +8,7 @@ import {
   wrongValue,
 } from "../core/guards.js";
 import { sum } from "../core/loads.js";
-import { checkPlacement } from "../core/options.js";
+import { checkSizeOptions } from "../core/options.js";
 import { classOf, show } from "../core/show.js";
 import { hashString } from "../keys/java/hash.js";
 
@@ -42,7 +42,7 @@ export function assignKafkaPartitions(
   checkObject("topics", topics);
   if (classOf(topics) !== "Object")
     throw wrongKind("topics", "a plain object, such as { orders: 12 }", topics);
-  checkPlacement("options", options, ["parallelism"]);
+  checkSizeOptions("options", options, ["parallelism"]);
   const parallelism = checkParallelism("parallelism", options.parallelism);
   if (Object.keys(topics).length === 0) throw wrongValue("topics", "at least one topic", topics);
 

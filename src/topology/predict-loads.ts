@@ -1,6 +1,6 @@
 import { checkAtLeast, checkOneOf, checkParallelism } from "../core/guards.js";
 import { sum } from "../core/loads.js";
-import { checkPlacement } from "../core/options.js";
+import { checkSizeOptions } from "../core/options.js";
 import { checkUpstream, fixedTargets, NAMED_PARTITIONERS, type NamedPartitioner } from "./wiring.js";
 
 /** The edge whose loads to predict. For a keyBy, which depends on the keys, see `analyzeSkew`. */
@@ -21,7 +21,7 @@ export interface PredictOptions {
 export function predictLoads(upstreamLoads: readonly number[], options: PredictOptions): number[] {
   checkUpstream("upstreamLoads", upstreamLoads);
   for (const [sender, load] of upstreamLoads.entries()) checkAtLeast(`upstreamLoads[${sender}]`, load, 0);
-  checkPlacement("options", options, ["partitioner", "parallelism"]);
+  checkSizeOptions("options", options, ["partitioner", "parallelism"]);
   const { partitioner, parallelism } = options;
   checkOneOf("partitioner", partitioner, NAMED_PARTITIONERS);
   const loads = new Array<number>(checkParallelism("parallelism", parallelism));

@@ -17,6 +17,7 @@ import { createSaltPlan, type PlanData, type SaltPlan, type SaltPlanJson } from 
 import { Call, loadStoredPlan } from "./call.js";
 import { describeAgreement, Prediction, refuseIfContradicted } from "./keys/agreement.js";
 import { describeCounter, refuseIfTooRough } from "./keys/counted-keys.js";
+import { bystandersOfPlan, OTHERS_MOVE_TOO } from "./keys/neighbours.js";
 import { readInput } from "./keys/read-input.js";
 import { checkInputs, type Inputs, type KeysOptions, type StoredPlan } from "./options.js";
 import { warnOfPlan } from "./plan-warnings.js";
@@ -116,15 +117,19 @@ async function planKeys(
   refuseIfContradicted(agreement);
   refuseIfTooRough(source.counter);
 
+  const isGuarded = planSettings.guardedAgainst.length > 0;
+  const stored = settings.input ?? settings.origin?.stored;
+  const bystanders = isGuarded ? await bystandersOfPlan(call, stored, settings.origin?.vertex) : [];
   const json = createSaltPlan(
     planBesideRest(
       table,
-      { ...planSettings, onSearch: call.onSearch },
+      { ...planSettings, bystanders: bystanders ?? [], onSearch: call.onSearch },
       sum(rest?.byKeyGroup ?? []),
       source.records,
     ),
   ).toJSON();
   const warnings = warnOfPlan(json, planSettings, (options.type ?? options.keyType) !== undefined);
+  if (!bystanders && json.maxParallelism !== planSettings.maxParallelism) warnings.push(OTHERS_MOVE_TOO);
   if (agreement && !agreement.agrees) warnings.unshift(describeAgreement(agreement));
   if (source.counter) warnings.unshift(describeCounter(source.counter));
   const shape = shapeOf(type);

@@ -1,21 +1,15 @@
 import { peak } from "../core/loads.js";
 import { labelOf } from "../core/operator-names.js";
 import { printable } from "../core/show.js";
-import type { Operator } from "../savepoint/format/metadata.js";
-import { weighHashCodes } from "../savepoint/keys/key-weights.js";
+import { HashedWeights, worstImbalanceAt } from "../keys/hashed-weights.js";
 import { findObstacle } from "../savepoint/keys/obstacles.js";
 import { optionFor } from "../savepoint/migrate/warnings.js";
-import { isKeyed, isNonParallel } from "../savepoint/state/operators.js";
-import { hasEntries } from "../savepoint/state/parts.js";
 import { BALANCED, explainFindings } from "../skew/cause.js";
 import { parallelismRemedies } from "../skew/remedies/parallelism.js";
 import { saltRemedy } from "../skew/remedies/salts.js";
 import type { Findings, Remedy, SkewReport } from "../skew/report.js";
-import { HashedWeights, worstImbalanceAt } from "../skew/tuning/hashed-weights.js";
 import { explainShortfall, type Shortfall } from "../skew/tuning/shortfall.js";
 import {
-  type Bystander,
-  bystanderAt,
   checkTuneOptions,
   imbalanceAfterDrift,
   type TuneOptions,
@@ -28,6 +22,7 @@ import { Call } from "./call.js";
 import { type NextStep, planningStep, whyNoSalts } from "./diagnose.js";
 import { type Agreement, refuseIfContradicted } from "./keys/agreement.js";
 import { refuseIfTooRough } from "./keys/counted-keys.js";
+import { type Neighbour, OTHERS_MOVE_TOO, readNeighbours } from "./keys/neighbours.js";
 import type { KeySource } from "./keys/read-input.js";
 import { findPlacement, JUDGING_OPTIONS, type JudgingOptions, type PlacedKeys, weigh } from "./keys/weigh.js";
 import { checkInputs, type Inputs } from "./options.js";
@@ -163,33 +158,6 @@ function saltsInstead(
   return { ...step, options: { parallelism, maxParallelism: today, ...step.options } };
 }
 
-/** An operator with more keys than this is judged by its heavier ones, so that a large job's many all fit in memory. */
-const KEYS_OF_OTHERS = 1 << 20;
-
-interface Neighbour {
-  operator: Operator;
-  /** Undefined if its keys cannot be read. */
-  bystander: Bystander | undefined;
-}
-
-/** The snapshot's other keyed operators. One that is not parallel does not change. */
-async function readNeighbours(call: Call, { reader, state: tuned }: StoredOperator): Promise<Neighbour[]> {
-  const neighbours: Neighbour[] = [];
-  // Flink stores them in no fixed order.
-  for (const operator of reader.snapshot.metadata.operators.toSorted((a, b) => a.id.localeCompare(b.id))) {
-    if (operator === tuned.operator || !isKeyed(operator) || isNonParallel(operator)) continue;
-    const state = await reader.keyedState(operator);
-    let bystander: Bystander | undefined;
-    if (hasEntries(state) && state.key.hasher) {
-      const weights = new HashedWeights(KEYS_OF_OTHERS);
-      await weighHashCodes(state, (hashCode, bytes) => weights.add(hashCode, bytes), call.onRead);
-      bystander = bystanderAt(weights.load, operator.parallelism, operator.maxParallelism);
-    }
-    neighbours.push({ operator, bystander });
-  }
-  return neighbours;
-}
-
 /** @param maxParallelism the new one, if it changes */
 function figuresOf(
   { operator: { id, uid, name }, bystander }: Neighbour,
@@ -206,10 +174,7 @@ async function risksOf(
   stored: StoredOperator | undefined,
   others: readonly Neighbour[],
 ): Promise<string[]> {
-  if (!stored)
-    return [
-      "The job's other keyed operators will move too. To keep them from harm, pass one of its savepoints or checkpoints as `from`.",
-    ];
+  if (!stored) return [OTHERS_MOVE_TOO];
 
   const obstacle = await findObstacle(stored.reader, stored.state.operator);
   const risks = obstacle ? [`Warning: migrate cannot take this snapshot: ${printable(obstacle, 1000)}.`] : [];

@@ -59,27 +59,21 @@ test.each([
 test.each([{ maxParallel: 720 }, { topic: "orders" }, { type: Types.INT }, { dry: undefined }])(
   "an option that is like none of ours is refused too: %j",
   (unknown) => {
-    for (const known of [size, root.planSalts([], { ...size, keyType: Types.INT })]) {
-      const error = thrownBy(() => root.createKeyAssigner({ ...known, ...unknown }));
-      expect([error.name, error.code]).toEqual(["TypeError", "ERR_INVALID_ARGUMENT"]);
-    }
+    const error = thrownBy(() => root.createKeyAssigner({ ...size, ...unknown }));
+    expect([error.name, error.code]).toEqual(["TypeError", "ERR_INVALID_ARGUMENT"]);
   },
 );
 
 test("our own results serve as placements, whole or spread", async () => {
   const placement = { parallelism: 2, maxParallelism: 200, keyType: Types.INT };
   const weights = [[1, 5]];
-  const plan = root.planSalts(weights, { ...placement, parallelisms: [2, 3] });
   const diagnosis = await diagnose({ weights }, placement);
   const job = await serve(routesOf([{ name: "V", loads: [1, 2] }]));
   const results = [
-    plan,
-    plan.toJSON(),
     root.createKeyAssigner(placement),
     root.analyzeSkew([1], placement),
     root.tuneMaxParallelism(weights, placement),
     diagnosis,
-    ...diagnosis.remedies,
     await tune({ weights }, placement),
     (await readJob(job.url)).vertices[0],
     ...(await readSavepoint(fixture("snappy-files"))).operators,
@@ -88,10 +82,43 @@ test("our own results serve as placements, whole or spread", async () => {
     expect(root.createKeyAssigner({ ...size, ...result, keyType: Types.INT }).maxParallelism).toBe(
       result.maxParallelism,
     );
-  for (const whole of [plan, new root.RebalanceKeyCreator(2, placement)])
+  for (const whole of [root.createKeyAssigner(placement), new root.RebalanceKeyCreator(2, placement)])
     expect(root.generateRebalanceKeys(3, whole)).toEqual(
       root.generateRebalanceKeys(3, { maxParallelism: 200 }),
     );
+});
+
+test.each(["maxParalelism", "max_parallelism", "keyTpye"])(
+  "a slip such as %s is refused beside a result too",
+  (slip) => {
+    expect(() => root.createKeyAssigner({ ...report, keyType: Types.INT, [slip]: 720 })).toThrow(slip);
+  },
+);
+
+test("a salt plan is no placement, since its job places other keys", async () => {
+  const plan = root.planSalts([[1, 5]], { ...size, keyType: Types.INT });
+  const judged = { ...(await diagnose({ weights: [[1, 5]] }, { plan })), keyType: Types.INT };
+  for (const salted of [plan, { ...plan }, { ...plan.toJSON(), keyType: Types.INT }, judged]) {
+    expect(() => root.createKeyAssigner(salted)).toThrow(/got a salt plan's/);
+    expect(() => root.generateRebalanceKeys(2, salted)).toThrow(/got a salt plan's/);
+    expect(() => root.analyzeSkew([1], salted)).toThrow(/got a salt plan's/);
+    expect(() => root.tuneMaxParallelism([[1, 5]], salted)).toThrow(/got a salt plan's/);
+  }
+});
+
+test("a SQL operator never gets DataStream keys", async () => {
+  const keyType = root.sqlKey("INT");
+  const assigner = root.createKeyAssigner({ parallelism: 4, keyType });
+  expect(root.generateRebalanceKeys(4, assigner).map(assigner.subtaskOf)).toEqual([0, 1, 2, 3]);
+
+  const job = await serve(
+    routesOf([{ name: "V", loads: [1, 2], description: "[4]:GroupAggregate(groupBy=[a], select=[a])" }]),
+  );
+  const [vertex] = (await readJob(job.url)).vertices;
+  expect(() => root.generateRebalanceKeys(2, vertex)).toThrow(/must have a keyType from sqlKey, got none/);
+  expect(root.generateRebalanceKeys(2, { ...vertex, keyType })).toEqual(
+    root.generateRebalanceKeys(2, { keyType }),
+  );
 });
 
 test("a placement that contradicts the parallelism beside it is refused", () => {

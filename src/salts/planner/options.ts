@@ -5,6 +5,7 @@ import { resolveMaxParallelism } from "../../core/key-groups.js";
 import { checkParallelisms, IMBALANCE_WHEN_RESCALING, PLANNED_IMBALANCE } from "../../core/parallelisms.js";
 import { printable } from "../../core/show.js";
 import type { OperatorSize } from "../../keys/assigner.js";
+import { type Bystander, checkOthers, type OtherOperators } from "../../keys/bystanders.js";
 import { checkKeyType, type FlinkKeyType, type KeyType } from "../../keys/key-type.js";
 import { readPlan } from "../load-salt-plan.js";
 import type { PlanData, SaltPlan } from "../salt-plan.js";
@@ -29,6 +30,8 @@ export interface SaltPlanOptions<K> extends OperatorSize {
    * migrated, where it would lose the state of the moved keys in silence. Defaults to true; false is for a job with no state.
    */
   guard?: boolean | undefined;
+  /** The job's other keyed operators. The guard leaves none of them above both 1.05 and where it is today. */
+  others?: OtherOperators | undefined;
 }
 
 /** The options of a plan, checked. */
@@ -44,6 +47,7 @@ export interface PlanSettings {
   previous: PlanData | undefined;
   /** The max parallelisms that a savepoint under the old salts may have. Empty if the plan needs no guard. */
   guardedAgainst: number[];
+  bystanders: Bystander[];
   onSearch?: OnSearch | undefined;
 }
 
@@ -97,6 +101,7 @@ export function checkPlanOptions<K>(options: SaltPlanOptions<K>, jobs?: number):
     previous,
     // A first plan needs no guard: it changes the key's type, and Flink refuses that by itself.
     guardedAgainst: guard && previous ? [previous.maxParallelism, jobs ?? previous.maxParallelism] : [],
+    bystanders: checkOthers(options.others, maxParallelism),
   };
 }
 

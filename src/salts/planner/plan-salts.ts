@@ -1,8 +1,6 @@
-import { unsafe } from "../../core/errors.js";
-import { checkIterable, MAX_KEY_GROUPS } from "../../core/guards.js";
-import { addPairs, imbalanceOf, overMean, peak, sum } from "../../core/loads.js";
-import { checkPlacement, ownWeights } from "../../core/options.js";
-import { IMBALANCE_WHEN_RESCALING, isFair } from "../../core/parallelisms.js";
+import { checkIterable } from "../../core/guards.js";
+import { addPairs, imbalanceOf, overMean, sum } from "../../core/loads.js";
+import { checkSizeOptions, ownWeights } from "../../core/options.js";
 import { PLACEMENT_OPTIONS } from "../../keys/assigner.js";
 import type { KeyType } from "../../keys/key-type.js";
 import {
@@ -18,6 +16,7 @@ import { saltedHashCodes } from "../salting.js";
 import { arrange, arrangeAndJoin } from "./arrange.js";
 import { Arrangement, heaviestPart } from "./arrangement.js";
 import { findSalts, tradeTargets } from "./find-salts.js";
+import { guardedMaxParallelism } from "./guard.js";
 import { checkPlanOptions, PLAN_OPTIONS, type PlanSettings, type SaltPlanOptions } from "./options.js";
 import { compareIdentities, type RankedKeys, WeightTable } from "./weight-table.js";
 import { keyGroupFloor, Zones } from "./zones.js";
@@ -36,9 +35,10 @@ export function planSalts<K>(
   options: SaltPlanOptions<K>,
 ): SaltPlan<K> {
   checkIterable("weights", weights);
-  checkPlacement("options", options, [
+  checkSizeOptions("options", options, [
     ...PLACEMENT_OPTIONS,
     ...PLAN_OPTIONS,
+    "others",
     ...ownWeights(options, weights),
   ]);
   const settings = checkPlanOptions(options);
@@ -63,34 +63,10 @@ export function decidePlaces(table: WeightTable, settings: PlanSettings): Places
   const { homes, arrangement, keys } = places;
   const changesSalts =
     keys.weights.some((_, key) => arrangement.differs(homes, key)) || prunedKeys(table, settings).size > 0;
-  const maxParallelism = changesSalts ? guardedMaxParallelism(settings) : settings.maxParallelism;
+  const maxParallelism = changesSalts ? guardedMaxParallelism(settings, keys) : settings.maxParallelism;
   return maxParallelism === settings.maxParallelism
     ? places
     : decidePlacesAt(table, { ...settings, maxParallelism });
-}
-
-/**
- * Flink restores a savepoint that nobody migrated into a job with new salts, and the keys that moved find no state. But
- * it refuses one with another max parallelism. So this gives the next one up that is fair to the plan's parallelisms.
- */
-export function guardedMaxParallelism(settings: PlanSettings): number {
-  const { maxParallelism, guardedAgainst, parallelisms = [settings.parallelism] } = settings;
-  if (!guardedAgainst.includes(maxParallelism)) return maxParallelism;
-
-  const limit = settings.parallelisms
-    ? IMBALANCE_WHEN_RESCALING
-    : Math.min(IMBALANCE_WHEN_RESCALING, settings.maxImbalance);
-  const suits = (candidate: number) =>
-    !guardedAgainst.includes(candidate) && isFair(candidate, parallelisms, limit);
-  const today = peak(guardedAgainst);
-  for (let candidate = today + 1; candidate <= MAX_KEY_GROUPS; candidate++)
-    if (suits(candidate)) return candidate;
-  // At Flink's limit there is no room above, and any other number guards as well.
-  for (let candidate = today - 1; candidate >= peak(parallelisms); candidate--)
-    if (suits(candidate)) return candidate;
-  throw unsafe(
-    `no max parallelism but ${today} suits these parallelisms, so the plan cannot be guarded. Plan for fewer, or pass \`guard: false\` and be sure to migrate the savepoint`,
-  );
 }
 
 /** Near the smallest doubles, a mean or a part would round to 0. A power of two lifts weights from there exactly. */

@@ -2,6 +2,7 @@
 
 import { firstKeyGroupOf, ownerOf } from "../../core/arithmetic.js";
 import { peak, sum } from "../../core/loads.js";
+import { evenLoad } from "../../keys/bystanders.js";
 import type { Remedy } from "../report.js";
 import { parallelismRemedies } from "./parallelism.js";
 import { tuningRemedy } from "./remedies.js";
@@ -39,7 +40,6 @@ export function remediesForKeyGroups(
     return loads[subtask]! / owned[subtask]!;
   });
   const remedies = parallelismRemedies(keyGroupLoads, parallelism);
-  const evenKeys = { hashes: new Int32Array(), weights: new Float64Array(), rest: sum(loads) };
-  const tuning = tuningRemedy(evenKeys, { parallelism, maxParallelism }, limit);
+  const tuning = tuningRemedy(evenLoad(sum(loads)), { parallelism, maxParallelism }, limit);
   return tuning ? [...remedies, tuning] : remedies;
 }

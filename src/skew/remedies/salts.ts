@@ -1,7 +1,8 @@
 import type { OnSearch } from "../../core/concurrently.js";
 import { checkParallelisms, IMBALANCE_WHEN_RESCALING, PLANNED_IMBALANCE } from "../../core/parallelisms.js";
+import { guardedMaxParallelism } from "../../salts/planner/guard.js";
 import type { PlanSettings } from "../../salts/planner/options.js";
-import { decidePlaces, guardedMaxParallelism } from "../../salts/planner/plan-salts.js";
+import { decidePlaces } from "../../salts/planner/plan-salts.js";
 import { WeightTable } from "../../salts/planner/weight-table.js";
 import { keyGroupFloor, Zones } from "../../salts/planner/zones.js";
 import type { PlanData } from "../../salts/salt-plan.js";
@@ -39,6 +40,7 @@ export function saltRemedy(
     prune: false,
     previous,
     guardedAgainst: previous ? [previous.maxParallelism] : [],
+    bystanders: [],
     onSearch,
   };
 
@@ -88,7 +90,7 @@ function planOutcome({ keys }: Findings, settings: PlanSettings): Outcome {
 /** Where not all keys are known, the planner is taken to meet its aim unless the floor is above that. */
 function estimateOutcome(settings: PlanSettings, floor: number): Outcome {
   return {
-    maxParallelism: guardedMaxParallelism(settings),
+    maxParallelism: guardedMaxParallelism(settings, undefined),
     imbalance: Math.max(floor, settings.maxImbalance),
   };
 }

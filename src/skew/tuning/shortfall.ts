@@ -1,8 +1,9 @@
 import { MAX_KEY_GROUPS } from "../../core/guards.js";
 import { overMean, peak, sum } from "../../core/loads.js";
+import type { Bystander } from "../../keys/bystanders.js";
+import type { HashedLoad } from "../../keys/hashed-weights.js";
 import { leastBusiestLoad } from "../cause.js";
-import type { HashedLoad } from "./hashed-weights.js";
-import { type Bystander, type TuneSettings, type Tuning, tuneLoad } from "./tune.js";
+import { type TuneSettings, type Tuning, tuneLoad } from "./tune.js";
 
 /** Why a tuning missed its target. */
 export type Shortfall =

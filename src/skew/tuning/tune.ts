@@ -3,29 +3,23 @@
 
 import { scramble } from "../../core/arithmetic.js";
 import type { OnSearch } from "../../core/concurrently.js";
-import {
-  checkArray,
-  checkAtLeast,
-  checkFits,
-  checkInteger,
-  checkIterable,
-  MAX_KEY_GROUPS,
-} from "../../core/guards.js";
+import { checkAtLeast, checkFits, checkInteger, MAX_KEY_GROUPS } from "../../core/guards.js";
 import { resolveMaxParallelism } from "../../core/key-groups.js";
-import { addPairs, subtaskLoads } from "../../core/loads.js";
+import { subtaskLoads } from "../../core/loads.js";
 import { checkPlacement, ownWeights } from "../../core/options.js";
 import { checkParallelisms, isFair, TUNED_IMBALANCE } from "../../core/parallelisms.js";
 import { PLACEMENT_OPTIONS } from "../../keys/assigner.js";
-import { checkKeyType, type FlinkKeyType, type KeyType } from "../../keys/key-type.js";
-import { type HashedLoad, HashedWeights, keyGroupLoadsAt, worstImbalanceAt } from "./hashed-weights.js";
-import { Screen } from "./screen.js";
-
-/** Another keyed operator of the job. It gets the new max parallelism too. */
-export interface OtherOperator<K = unknown> {
-  weights: Iterable<readonly [K, number]>;
-  keyType: FlinkKeyType<K>;
-  parallelism: number;
-}
+import {
+  type Bystander,
+  checkOthers,
+  hashPairs,
+  type OtherOperators,
+  SAME_IMBALANCE,
+  sparing,
+} from "../../keys/bystanders.js";
+import { type HashedLoad, keyGroupLoadsAt, worstImbalanceAt } from "../../keys/hashed-weights.js";
+import { checkKeyType, type FlinkKeyType } from "../../keys/key-type.js";
+import { Screen } from "../../keys/screen.js";
 
 /** The operator to tune, and what to aim for. */
 export interface TuneOptions<K> {
@@ -40,8 +34,7 @@ export interface TuneOptions<K> {
   /** The largest to try. Defaults to the larger of 4096 and 8 times today's, within 32768. */
   upTo?: number | undefined;
   /** None of these may end above both `maxImbalance` and where it is today. */
-  // biome-ignore lint/suspicious/noExplicitAny: each has a key type of its own, which one array type cannot say
-  others?: readonly OtherOperator<any>[] | undefined;
+  others?: OtherOperators | undefined;
 }
 
 /** The max parallelism that fits an operator's keys. */
@@ -65,13 +58,6 @@ export interface TuneSettings {
   onSearch?: OnSearch | undefined;
 }
 
-/** An operator that a new max parallelism must not harm. */
-export interface Bystander {
-  load: HashedLoad;
-  parallelism: number;
-  imbalanceBefore: number;
-}
-
 /**
  * Finds the max parallelism that spreads these keys evenly, which mends a job with no change to its code. It is the
  * smallest that meets `maxImbalance`, or else the best. Only one that is also fair to keys not yet seen is taken.
@@ -88,28 +74,7 @@ export function tuneMaxParallelism<K>(
   checkPlacement("options", options, [...known, ...ownWeights(options, weights)]);
   const settings = checkTuneOptions(options);
   const load = hashPairs("weights", weights, checkKeyType(options.keyType));
-  const { others = [] } = options;
-  checkArray("others", others);
-  const bystanders = others.map((other, i) => {
-    const name = `others[${i}]`;
-    // What `readSavepointKeys` gives serves here too. Its max parallelism is the one that is about to change.
-    checkPlacement(name, other, ["weights", ...PLACEMENT_OPTIONS]);
-    checkFits(other.parallelism, settings.today, `${name}.parallelism`);
-    const otherLoad = hashPairs(
-      `${name}.weights`,
-      other.weights,
-      checkKeyType(other.keyType, `${name}.keyType`),
-    );
-    return bystanderAt(otherLoad, other.parallelism, settings.today);
-  });
-  return tuneLoad(load, settings, bystanders);
-}
-
-function hashPairs(name: string, pairs: Iterable<unknown>, type: KeyType): HashedLoad {
-  checkIterable(name, pairs);
-  const table = new HashedWeights();
-  addPairs(name, pairs, table.sinkFor(type));
-  return table.load;
+  return tuneLoad(load, settings, checkOthers(options.others, settings.today));
 }
 
 export function checkTuneOptions(options: Omit<TuneOptions<unknown>, "keyType">): TuneSettings {
@@ -130,42 +95,25 @@ export function checkTuneOptions(options: Omit<TuneOptions<unknown>, "keyType">)
   };
 }
 
-export function bystanderAt(load: HashedLoad, parallelism: number, maxParallelism: number): Bystander {
-  return { load, parallelism, imbalanceBefore: worstImbalanceAt(load, maxParallelism, [parallelism]) };
-}
-
-/** Two imbalances this close differ only by the order in which their loads were summed. */
-const SAME = 1e-9;
-
 export function tuneLoad(load: HashedLoad, settings: TuneSettings, bystanders: readonly Bystander[]): Tuning {
   const { parallelism, parallelisms, today, upTo, maxImbalance } = settings;
   const imbalanceBefore = worstImbalanceAt(load, today, parallelisms);
   let best = { maxParallelism: today, imbalance: imbalanceBefore };
   const screen = new Screen(load, parallelisms);
-  const spares = bystanders.map((bystander) => sparing(bystander, maxImbalance));
+  const sparesOthers = sparing(bystanders, maxImbalance);
 
   for (let candidate = today + 1; candidate <= upTo && best.imbalance > maxImbalance; candidate++) {
     if (!isFair(candidate, parallelisms, maxImbalance)) continue;
     settings.onSearch?.("tuning", candidate, upTo);
     // A larger max parallelism must meet the target, or else be really better than the best so far.
-    const bound = Math.max(maxImbalance, best.imbalance * (1 - 2 * SAME));
-    if (!screen.passes(candidate, bound * (1 + SAME))) continue;
-    if (!spares.every((isSpared) => isSpared(candidate))) continue;
+    const bound = Math.max(maxImbalance, best.imbalance * (1 - 2 * SAME_IMBALANCE));
+    if (!screen.passes(candidate, bound * (1 + SAME_IMBALANCE))) continue;
+    if (!sparesOthers(candidate)) continue;
     const imbalance = worstImbalanceAt(load, candidate, parallelisms);
     if (imbalance <= bound) best = { maxParallelism: candidate, imbalance };
   }
   const loads = subtaskLoads(keyGroupLoadsAt(load, best.maxParallelism), parallelism);
   return { maxParallelism: best.maxParallelism, loads, imbalance: best.imbalance, imbalanceBefore };
-}
-
-/** Returns the test of whether a max parallelism leaves an operator within the target, or no worse than today. */
-function sparing(
-  { load, parallelism, imbalanceBefore }: Bystander,
-  maxImbalance: number,
-): (maxParallelism: number) => boolean {
-  const screen = new Screen(load, [parallelism]);
-  const bound = Math.max(maxImbalance, imbalanceBefore) * (1 + SAME);
-  return (maxParallelism) => maxParallelism >= parallelism && screen.passes(maxParallelism, bound);
 }
 
 const DRIFT = 0.2;

@@ -51,6 +51,8 @@ export interface Origin {
 /** A vertex of a running or archived job. */
 export interface JobVertex extends Vertex {
   count(): Promise<CountedJob>;
+  /** The job's other keyed vertices that run in parallel. */
+  otherKeyed: Vertex[];
 }
 
 /** An operator of a snapshot that is open. */
@@ -130,7 +132,11 @@ function jobSource(call: Call, found: FoundJob): OriginSource {
         operation: operationNamed(vertex.operation ?? ""),
         isSecondPhase: vertex.operation === null ? undefined : isSecondPhase(vertex.operation),
         whyOnePhase: onePhaseOf(vertex),
-        vertex: { ...vertex, count },
+        vertex: {
+          ...vertex,
+          count,
+          otherKeyed: keyed.filter((each) => each !== vertex && each.parallelism > 1),
+        },
       });
     },
   };

@@ -1,11 +1,11 @@
 // Where a key goes at any max parallelism depends on its hashCode alone. So tuning keeps a hash and a weight for each
 // key, in flat arrays, and never the key itself.
 
-import { scramble } from "../../core/arithmetic.js";
-import { badValue } from "../../core/errors.js";
-import { IntIndex } from "../../core/int-index.js";
-import { checkWeight, imbalanceOf, type KeySink, peak, restAt, subtaskLoads, sum } from "../../core/loads.js";
-import type { KeyType } from "../../keys/key-type.js";
+import { scramble } from "../core/arithmetic.js";
+import { badValue } from "../core/errors.js";
+import { IntIndex } from "../core/int-index.js";
+import { checkWeight, imbalanceOf, type KeySink, peak, restAt, subtaskLoads, sum } from "../core/loads.js";
+import type { KeyType } from "./key-type.js";
 
 /** About 130 MB of arrays. */
 const MAX_TUNED_KEYS = 8_000_000;

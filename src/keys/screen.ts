@@ -2,9 +2,9 @@
 // nearly everything, since the light ones fall evenly to within a margin that can be worked out. So a screen deals the
 // heavy ones first, and gives up on a max parallelism as soon as no luck with the rest could save it.
 
-import { firstKeyGroupOf, ownerOf } from "../../core/arithmetic.js";
-import { MAX_KEY_GROUPS } from "../../core/guards.js";
-import { peak, sum } from "../../core/loads.js";
+import { firstKeyGroupOf, ownerOf } from "../core/arithmetic.js";
+import { MAX_KEY_GROUPS } from "../core/guards.js";
+import { peak, sum } from "../core/loads.js";
 import type { HashedLoad } from "./hashed-weights.js";
 
 /** Up to this many keys, all are dealt at once, and nothing is left to chance. */
