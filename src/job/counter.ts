@@ -67,17 +67,20 @@ export async function readCounter(
   const gauge = `keygroups.${vertex.id}`;
   const names = Array.from({ length: vertex.parallelism }, (_, subtask) => `${subtask}.${gauge}`);
   const end = Date.now() + pace.patience;
-  const firstSeen = await readGauges(job, vertex, names.slice(0, 1));
+  const firstSeen = await readGauges(job, vertex, names);
   await sleep(pace.landing, undefined, { signal: job.signal });
 
   for (;;) {
     const values = await readGauges(job, vertex, [...names, `0.${gauge}-type`, "0.numRecordsIn"]);
     const found = names.filter((name) => values.has(name));
     const subtasks = found.map((name) => parseReading(bytesOfGauge(values.get(name)!), vertex));
-    // A TaskManager's clock may be wrong. A value that has changed since we first looked is new all the same.
-    const isNew =
-      values.get(names[0]!) !== firstSeen.get(names[0]!) ||
-      subtasks.every(({ time }) => Date.now() - time < RECENT);
+    // Flink goes on serving the last value of a TaskManager that no longer answers. That one's clock may be wrong, and
+    // a value that has changed since we first looked is new all the same.
+    const isNew = found.every(
+      (name, i) =>
+        Math.abs(Date.now() - subtasks[i]!.time) < RECENT ||
+        (firstSeen.has(name) && firstSeen.get(name) !== values.get(name)),
+    );
     const isWhole = found.length === names.length && values.has(`0.${gauge}-type`);
     const hasSamples = subtasks.some(({ samples }) => samples >= 1);
     if (isWhole && isNew && hasSamples) {
@@ -134,6 +137,8 @@ function bytesOfGauge(value: string): Buffer {
 
 const HEAD_BYTES = 31;
 const KEY_HEAD_BYTES = 10;
+/** Of all subtasks together. The jar of 0.2 gives up to 1,600 for each, however many there are. */
+const MOST_KEYS = 100_000;
 
 /**
  * ```text
@@ -159,10 +164,16 @@ function parseReading(bytes: Buffer, vertex: Vertex): SubtaskReading {
     throw notAReading();
   }
   const keys: SampledKey[] = [];
+  let error = countAt(27);
   for (let start = HEAD_BYTES; start < bytes.length; ) {
     const keyStart = start + KEY_HEAD_BYTES;
     const end = keyStart > bytes.length ? Infinity : keyStart + bytes.readUInt16BE(start + 8);
     if (end > bytes.length) throw notAReading();
+    // The commonest come first, and one that is left out is short by all that it has.
+    if (keys.length >= MOST_KEYS / vertex.parallelism) {
+      error += countAt(start + 4);
+      break;
+    }
     keys.push({
       hashCode: bytes.readInt32BE(start),
       count: countAt(start + 4),
@@ -176,7 +187,7 @@ function parseReading(bytes: Buffer, vertex: Vertex): SubtaskReading {
     time: Number(bytes.readBigInt64BE(7)),
     records: countAt(15),
     samples: countAt(23),
-    error: countAt(27),
+    error,
     keys,
   };
 }

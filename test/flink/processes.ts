@@ -8,7 +8,7 @@ import { freePort } from "../free-port.js";
 import { scratch } from "../helpers.js";
 import { flinkLib, JVM_OPTIONS } from "./jvm.js";
 
-const ON_LOOPBACK = [
+export const ON_LOOPBACK = [
   "rest.address",
   "rest.bind-address",
   "jobmanager.rpc.address",

@@ -48,11 +48,18 @@ async function jobWith(keys, options = {}, change = (bytes) => asGauge(bytes)) {
   }
   return serve((request) => {
     const names = new URL(request.url, "http://x").searchParams.get("get")?.split(",");
+    const current = (id) => (typeof gauges[id] === "function" ? gauges[id]() : gauges[id]);
     return names
-      ? names.filter((id) => gauges[id]).map((id) => ({ id, value: gauges[id] }))
+      ? names.filter((id) => gauges[id]).map((id) => ({ id, value: current(id) }))
       : routes[request.url];
   });
 }
+
+/** For `change`: a reading whose clock goes on, from whatever time it has. */
+const ticking = (bytes) => () => {
+  bytes.writeBigInt64BE(bytes.readBigInt64BE(7) + 1n, 7);
+  return asGauge(bytes);
+};
 
 const TENANTS = range(40, (i) => [`tenant-${i}`, 1000]);
 const HOT = [["hot", 40_000], ...TENANTS];
@@ -122,8 +129,10 @@ describe.concurrent("a job's address as the input", () => {
 
   test("makes up for a halving between two subtasks' readings", async () => {
     const halving = (Math.floor(Date.now() / 600_000) + 1) * 600_000;
-    const { url } = await jobWith([], (subtask) =>
-      subtask === 0 ? { rare: 200, time: halving - 1 } : { rare: 100, time: halving },
+    const { url } = await jobWith(
+      [],
+      (subtask) => (subtask === 0 ? { rare: 200, time: halving - 100 } : { rare: 100, time: halving }),
+      ticking,
     );
     expect((await diagnose(url)).imbalance).toBe(1);
   });
@@ -151,6 +160,12 @@ describe.concurrent("a job's address as the input", () => {
   const OLD = /no recent reading of every subtask/;
   test.each([
     ["that is old", { time: Date.now() - 60_000 }, undefined, OLD],
+    [
+      "of which one subtask's is old",
+      (subtask) => ({ time: Date.now() - (subtask === 2 ? 1_800_000 : 0) }),
+      (bytes, subtask) => (subtask === 2 ? asGauge(bytes) : ticking(bytes)),
+      OLD,
+    ],
     ["of only some subtasks", {}, (bytes, subtask) => (subtask < 3 ? asGauge(bytes) : undefined), OLD],
     ["with no samples", {}, () => asGauge(reading([])), /has seen no records lately/],
   ])("takes no reading %s", async (_, options, change, message) => {

@@ -48,7 +48,7 @@ public final class CountingBackend implements StateBackendFactory<StateBackend> 
         real.set(StateBackendOptions.STATE_BACKEND, backend);
         try {
             StateBackend loaded = StateBackendLoader.loadStateBackendFromConfig(real, classLoader, null);
-            return new WatchedBackend(loaded, sampleEvery, config.get(SHOW_KEYS));
+            return WatchedBackend.around(loaded, sampleEvery, config.get(SHOW_KEYS));
         } catch (DynamicCodeLoadingException failure) {
             throw new IllegalConfigurationException("keygroups.backend names no backend that Flink can load: " + backend, failure);
         }

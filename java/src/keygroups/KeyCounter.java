@@ -13,8 +13,9 @@ import org.apache.flink.core.memory.DataOutputViewStreamWrapper;
 import org.apache.flink.metrics.Counter;
 import org.apache.flink.metrics.MetricGroup;
 import org.apache.flink.metrics.groups.OperatorMetricGroup;
+import org.apache.flink.runtime.execution.Environment;
+import org.apache.flink.runtime.state.KeyGroupRange;
 import org.apache.flink.runtime.state.KeyedStateBackend;
-import org.apache.flink.runtime.state.StateBackend;
 import org.slf4j.LoggerFactory;
 
 /**
@@ -28,6 +29,9 @@ final class KeyCounter<K> implements KeyedStateBackend.KeySelectionListener<K> {
     static final long HALF_LIFE_MILLIS = 10 * 60_000;
     /** A longer key is known by its hashCode alone. */
     static final int LONGEST_KEY = 256;
+
+    /** The JobManager keeps every subtask's reading on its heap. As text, and with the key's type, these make under 2 MB. */
+    private static final int BYTES_OF_AN_OPERATOR = 880_000;
 
     private final Counter recordsIn;
     private final int sampleEvery;
@@ -58,24 +62,29 @@ final class KeyCounter<K> implements KeyedStateBackend.KeySelectionListener<K> {
     }
 
     /** Makes the counter for a keyed backend, and has Flink serve its readings. */
-    static <K> KeyCounter<K> register(StateBackend.KeyedStateBackendParameters<K> parameters, int sampleEvery, boolean showsKeys)
-            throws IOException {
-        OperatorMetricGroup operator = (OperatorMetricGroup) parameters.getMetricGroup();
-        TypeSerializer<K> serializer = parameters.getKeySerializer();
+    static <K> KeyCounter<K> register(Environment task, MetricGroup metrics, TypeSerializer<K> serializer,
+            KeyGroupRange ownGroups, int allGroups, int sampleEvery, boolean showsKeys) throws IOException {
+        OperatorMetricGroup operator = (OperatorMetricGroup) metrics;
         Counter recordsIn = operator.getIOMetricGroup().getNumRecordsInCounter();
         KeyCounter<K> counter =
                 new KeyCounter<>(recordsIn, sampleEvery, showsKeys ? serializer.duplicate() : null, System::currentTimeMillis);
 
         // Chained operators of one name would collide on their own groups, so these go on the task's, under the operator's id.
-        MetricGroup group = parameters.getEnv().getMetricGroup().addGroup("keygroups");
+        MetricGroup group = task.getMetricGroup().addGroup("keygroups");
         String id = operator.getAllVariables().get("<operator_id>");
-        group.gauge(id, new HiddenGauge(counter::read));
-        if (parameters.getKeyGroupRange().contains(0)) {
+        int ownRoom = roomFor(ownGroups.getNumberOfKeyGroups(), allGroups);
+        group.gauge(id, new HiddenGauge(room -> counter.read(Math.min(room, ownRoom))));
+        if (ownGroups.contains(0)) {
             ByteArrayOutputStream type = new ByteArrayOutputStream();
             TypeSerializerSnapshot.writeVersionedSnapshot(new DataOutputViewStreamWrapper(type), serializer.snapshotConfiguration());
             group.gauge(id + "-type", new HiddenGauge(room -> type.size() <= HiddenGauge.MOST_BYTES ? type.toByteArray() : new byte[0]));
         }
         return counter;
+    }
+
+    /** The bytes that a subtask's reading may have, by the share of the key groups that it owns. */
+    static int roomFor(int ownGroups, int allGroups) {
+        return (int) ((long) BYTES_OF_AN_OPERATOR * ownGroups / allGroups);
     }
 
     /** A message may quote a key, so the log gets only the kind of fault. */

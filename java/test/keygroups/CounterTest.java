@@ -1,6 +1,7 @@
 package keygroups;
 
 import java.lang.reflect.Method;
+import java.lang.reflect.Proxy;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.HashMap;
@@ -45,8 +46,24 @@ public final class CounterTest {
     }
 
     void passesOnEveryMethodOfABackend() throws Exception {
+        List<String> heard = new ArrayList<>();
+        Object real = Proxy.newProxyInstance(getClass().getClassLoader(), new Class<?>[] {ConfigurableStateBackend.class}, (proxy, method, arguments) -> {
+            heard.add(method.getName());
+            return method.getReturnType() == boolean.class ? (Object) true : null;
+        });
+        Object watched = WatchedBackend.around((ConfigurableStateBackend) real, 1, false);
         for (Method method : ConfigurableStateBackend.class.getMethods()) {
-            WatchedBackend.class.getDeclaredMethod(method.getName(), method.getParameterTypes());
+            method.invoke(watched, new Object[method.getParameterCount()]);
+            check(heard.contains(method.getName()), method);
+        }
+    }
+
+    void keepsAnOperatorsReadingsUnderTwoMegabytes() {
+        KeyCounter<String> counter = fullCounter(10);
+        for (int parallelism : new int[] {1, 60, 1000, 20_000}) {
+            int ownRoom = KeyCounter.roomFor(1, parallelism);
+            int length = new HiddenGauge(room -> counter.read(Math.min(room, ownRoom))).text().length();
+            check(length * parallelism + 2 * HiddenGauge.MOST_BYTES < 2_000_000, List.of(parallelism, length));
         }
     }
 

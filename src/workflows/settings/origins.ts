@@ -159,7 +159,7 @@ export async function counterSource(
         const origin = await readOrigin();
         const vertex = origin.vertex!;
         if (vertex.maxParallelism === null)
-          throw unsupported("the key counter needs Flink 1.20 or later, and this job's is older");
+          throw unsupported("the key counter needs Flink 1.18 or later, and this job's is older");
         const counted = countedKeysOf(await readCounter(found, vertex), vertex.maxParallelism, stated);
         return { ...origin, type: counted.jobType, isSql: counted.type.sql === true, counted };
       };
