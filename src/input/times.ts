@@ -15,12 +15,39 @@ const UNITS_SINCE_1970 = [1000, 1, 1e-3, 1e-6];
 const EARLIEST = 1e11;
 const LATEST = 1e13;
 
+const MONTH_AND_DAY = "(0[1-9]|1[0-2])(0[1-9]|[12]\\d|3[01])";
+const HOUR = "([01]\\d|2[0-3])";
+const SIXTY = "([0-5]\\d)";
+/** yyyyMMdd, yyyyMMddHHmm, yyyyMMddHHmmss or yyyyMMddHHmmssSSS. As a count since 1970, each would be no time at all, or lie in 1976. */
+const COMPACT = new RegExp(`^((?:19|20)\\d\\d)${MONTH_AND_DAY}(?:${HOUR}${SIXTY}(?:${SIXTY}(\\d{3})?)?)?$`);
+/** As counts these lie in the 1970s, or from 2033 on, so they may be either. */
+const AMBIGUOUS = {
+  yyyyMMddHH: new RegExp(`^20\\d\\d${MONTH_AND_DAY}${HOUR}$`),
+  yyMMddHHmm: new RegExp(`^[23]\\d${MONTH_AND_DAY}${HOUR}${SIXTY}$`),
+  yyMMddHHmmss: new RegExp(`^[23]\\d${MONTH_AND_DAY}${HOUR}${SIXTY}${SIXTY}$`),
+};
+
+/** Reads a date and time that is written with nothing between its parts. Undefined if the text is none. */
+function readCompact(text: string): number | undefined {
+  // Seconds and milliseconds of our own years start with a 1 and are the commonest, so they are let through at once.
+  if (text.length === 13 || (text.length === 10 && text.startsWith("1"))) return undefined;
+  const [, year, month, day, hour = "00", minute = "00", second = "00", millis = "000"] =
+    COMPACT.exec(text) ?? [];
+  if (year) return toMillis(`${year}-${month}-${day}T${hour}:${minute}:${second}.${millis}`);
+  const [form] = Object.entries(AMBIGUOUS).find(([, pattern]) => pattern.test(text)) ?? [];
+  if (!form) return undefined;
+  const advice = `It could be ${form} or a count since 1970. Write it as yyyyMMddHHmm, or as ISO 8601 text`;
+  throw wrongValue("a time", "in a form that has one meaning", text, advice);
+}
+
 /** Reads text or a JSON number, into milliseconds since 1970. Text with no offset is taken as UTC. */
 export function toMillis(value: unknown): number {
   // Kafka's console consumer puts the kind of timestamp before it.
   const text = String(value)
     .trim()
     .replace(/^(CreateTime|LogAppendTime):/, "");
+  const compact = readCompact(text);
+  if (compact !== undefined) return compact;
   if (/^\d+(\.\d+)?(e\+?\d+)?$/i.test(text)) {
     const millis = UNITS_SINCE_1970.map((unit) => Number(text) * unit).find(
       (each) => each >= EARLIEST && each < LATEST,

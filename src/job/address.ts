@@ -17,14 +17,17 @@ const HAS_SCHEME = /^https?:\/\//i;
 
 /** Whether some text is meant as a cluster's address, and not as a file. */
 export function isAddress(text: string): boolean {
-  return (
-    HAS_SCHEME.test(text) || (/^(\S*@)?([\w.-]+|\[[\da-f:]+\]):\d+([/#]|$)/i.test(text) && !existsSync(text))
-  );
+  const hasPort = /^(\S*@)?([\w.-]+|\[[\da-f:]+\]):\d+([/#]|$)/i.test(text);
+  const hasPassword = /^[^/:]*:(?!\/\/|\\).*@/s.test(text);
+  return HAS_SCHEME.test(text) || ((hasPort || hasPassword) && !existsSync(text));
 }
 
 /** Takes the user and password out of any address in some text. */
 export function withoutCredentials(text: string): string {
-  return text.replace(/(https?:\/\/)\S*@/gi, "$1").replace(/[^\s'"=/]*:[^\s/]*@(?=[\w.-]+:\d)/g, "");
+  return text
+    .replace(/(https?:\/\/)\S*@/gi, "$1")
+    .replace(/(:\/\/)[^\s/:]*:\S*@/g, "$1")
+    .replace(/[^\s'"=/]*:(?!\/\/)\S*@(?=[\w[])/g, "");
 }
 
 /**

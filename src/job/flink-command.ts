@@ -108,5 +108,5 @@ export function withoutSecrets(text: string, command: FlinkCommand): string {
     return joined ?? (word.startsWith("-") ? (words[i + 1] ?? []) : []);
   });
   const hidden = secrets.filter(Boolean).reduce((shown, secret) => shown.replaceAll(secret, "***"), text);
-  return withoutCredentials(hidden).replace(/(:\/\/)[^\s/@:]*:[^\s@]*@/g, "$1");
+  return withoutCredentials(hidden);
 }

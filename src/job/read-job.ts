@@ -6,7 +6,7 @@ import { findOperator } from "../core/operator-names.js";
 import { checkOptions } from "../core/options.js";
 import { printable, show } from "../core/show.js";
 import { BALANCED } from "../skew/cause.js";
-import { checkHeaders, isAddress, pathOrAddress } from "./address.js";
+import { checkHeaders, isAddress, pathOrAddress, withoutCredentials } from "./address.js";
 import { type Cluster, clusterInFile, isJobFile, liveCluster, TIME_LIMIT } from "./cluster.js";
 import {
   changedImbalance,
@@ -92,7 +92,9 @@ async function readJson(path: string): Promise<unknown> {
   try {
     return JSON.parse(new TextDecoder().decode(await readFile(path)));
   } catch (error) {
-    throw located(`the job's address or archive ${printable(path, 200)}`, error, "ERR_BAD_INPUT");
+    const failure = located(`the job's address or archive ${printable(path, 200)}`, error, "ERR_BAD_INPUT");
+    // It may be an address with a scheme that we do not know. The system's own error has it too, so that is not kept.
+    throw path === withoutCredentials(path) ? failure : badValue(withoutCredentials(failure.message));
   }
 }
 

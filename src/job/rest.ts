@@ -28,7 +28,7 @@ export interface Connection extends Address {
 /** An answer that a busy cluster or its proxy gives, and that may be another in a moment. */
 class Busy extends Error {}
 
-const mayPass = (error: unknown) =>
+const isWorthRetrying = (error: unknown) =>
   error instanceof Busy || RESETS.includes((error as { cause?: NodeJS.ErrnoException }).cause?.code ?? "");
 
 /**
@@ -43,7 +43,7 @@ export async function getJson(connection: Connection, route: string, deadline: n
     } catch (error) {
       connection.signal?.throwIfAborted();
       const pause = FIRST_PAUSE * 2 ** (tries - 1);
-      if (!mayPass(error) || tries === TRIES || Date.now() + pause > deadline)
+      if (!isWorthRetrying(error) || tries === TRIES || Date.now() + pause > deadline)
         throw located(
           `GET ${printable(url, 300)}${tries > 1 ? `, tried ${tries} times` : ""}`,
           explain(error),

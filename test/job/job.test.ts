@@ -202,6 +202,10 @@ describe("job", SLOW, () => {
   test.each([
     ["no address", ["job"], /missing required argument/],
     ["a password that breaks the address", ["job", "http://127.0.0.1:1/secret@127.0.0.1:2"], /not valid/],
+    ["a password with no scheme and no port", ["job", "admin:secret@127.0.0.1"], /must have a scheme/],
+    ["the same as --from", ["where", "1", "--from", "admin:a secret@127.0.0.1"], /must have a scheme/],
+    ["a password under another scheme", ["job", "htp://admin:secret@127.0.0.1"], /no such file/],
+    ["a password in place of a snapshot", ["savepoint", "admin:secret@127.0.0.1"], /no such file/],
     ["a misspelt option", ["skew", "-", "--frm=http://ops:secret@127.0.0.1:1"], /unknown option/],
     ["an address as a plan", ["plan", "-", "--previous", "http://ops:secret@127.0.0.1:1"], /no such file/],
   ])("refuses %s without repeating it", async (_, args, message) => {

@@ -206,8 +206,11 @@ const FIELD_NOUNS: Record<string, string> = {
   keySelector1: "second key selector",
 };
 
-/** Classes and types as they are in any version, with no package of Flink's. */
-const shortForm = (value: string) => value.replace(/\borg\.apache\.flink\.([a-z\d]+\.)*/g, "");
+/** Classes and types as they are in any version: with no package of Flink's, and an accumulator as Flink 2 writes it. */
+const shortForm = (value: string) =>
+  value
+    .replace(/\borg\.apache\.flink\.([a-z\d]+\.)*/g, "")
+    .replace(/^\*([\w$.]+)<(.*)>\*$/s, "STRUCTURED<'$1', $2>");
 
 /** A SQL function has the same fields in either of its wrappers, whose class ofClass has compared. */
 function fieldsOf({ fields, sql, inputs }: JobOperator): Map<string, string> {
