@@ -2,7 +2,7 @@
 
 import { createRouter } from "../core/arithmetic.js";
 import { badInput } from "../core/errors.js";
-import { imbalanceOf, type KeySink, peak, sum } from "../core/loads.js";
+import { type KeySink, overMean, peak, sum } from "../core/loads.js";
 import { formatAmount } from "../core/words.js";
 import { type Identity, identityOf, type KeyType } from "../keys/key-type.js";
 import { copyKey } from "../keys/values/copy-key.js";
@@ -40,7 +40,7 @@ export interface SliceSettings {
   limit: number;
 }
 
-/** How many loads are held at once. Beyond that the slices that came first are judged and let go, so memory stays flat. */
+/** How many loads are held at once. Beyond that the slices that came first are let go, so memory stays flat. */
 const MOST_LOADS = 1 << 17;
 const KEYS_PER_SUBTASK = 3;
 
@@ -53,30 +53,45 @@ interface Candidate {
   missed: number;
 }
 
-interface OpenSlice {
-  loads: number[];
-  /** For each subtask, the keys that may be its heaviest. */
-  candidates: Candidate[][];
+/** A slice that may get more records. */
+export interface OpenSlice {
+  /** The number of slices from 1970 to it. */
+  index: number;
+  /** By subtask, for those that have any load. */
+  subtasks: Map<number, { load: number; candidates: Candidate[] }>;
+}
+
+/** Keeps slices outside of memory. */
+export interface SliceOverflow {
+  put(slice: OpenSlice): void;
+  /** All that were put, in groups. The parts of one slice come in the same group. */
+  groups(): Iterable<Iterable<OpenSlice>>;
 }
 
 export class Slices {
   private readonly open = new Map<number, OpenSlice>();
+  private openLoads = 0;
   private readonly starts: number[] = [];
   private readonly imbalances: number[] = [];
   private worst: Slice | undefined;
-  /** The first and the last start of those that were let go. */
-  private closed = { from: Infinity, to: -Infinity };
-  private start = 0;
+  /** The first and the last index of those that have left memory, and their number. */
+  private readonly closed = { from: Infinity, to: -Infinity, count: 0 };
+  private index = 0;
 
-  constructor(private readonly settings: SliceSettings) {}
+  /** @param overflow without it, a slice that must leave memory is judged at once, and can get no more records */
+  constructor(
+    private readonly settings: SliceSettings,
+    private readonly overflow: SliceOverflow | undefined,
+  ) {}
 
   /** Takes the time of the record whose key comes next. */
   moveTo(time: number): void {
-    const { length, parallelism } = this.settings;
-    this.start = Math.floor(time / length) * length;
-    if (this.open.has(this.start) || this.start < this.closed.from || this.start > this.closed.to) return;
+    const { closed } = this;
+    this.index = Math.floor(time / this.settings.length);
+    if (this.overflow || this.open.has(this.index) || this.index < closed.from || this.index > closed.to)
+      return;
     throw badInput(
-      `at this parallelism we hold ${formatAmount(Math.floor(MOST_LOADS / parallelism))} slices at once, and this record goes further back than that. Sort the records by time, or pass a longer \`slice\``,
+      `we hold ${formatAmount(this.open.size)} such slices at once, and this record goes further back than that. Sort the records by time, or pass a longer \`slice\``,
     );
   }
 
@@ -87,17 +102,22 @@ export class Slices {
         if (weight === 0) return;
         const hashCode = type.hashCode(key);
         const subtask = route(hashCode);
-        const { loads, candidates } = this.open.get(this.start) ?? this.begin();
-        loads[subtask]! += weight;
-        candidates[subtask] ??= [];
+        const own = this.subtaskIn(this.open.get(this.index) ?? this.begin(), subtask);
+        own.load += weight;
         const identity = type.quickIdentity?.(key) ?? identityOf(type, key);
-        candidateFor(candidates[subtask], identity, key, hashCode).weight += weight;
+        candidateFor(own.candidates, identity, key, hashCode).weight += weight;
       },
     };
   }
 
   findings(): SliceFindings {
-    this.closeFirst(this.open.size);
+    const { overflow, closed } = this;
+    if (closed.count > 0 && overflow) {
+      this.closeFirst(this.open.size);
+      for (const group of overflow.groups())
+        for (const slice of this.joined(group)) this.judge(slice, closed.count);
+    }
+    for (const slice of this.open.values()) this.judge(slice, closed.count + this.open.size);
     const sorted = Float64Array.from(this.imbalances).sort();
     const medianImbalance = (sorted[(sorted.length - 1) >> 1]! + sorted[sorted.length >> 1]!) / 2;
     return {
@@ -109,34 +129,66 @@ export class Slices {
     };
   }
 
+  private subtaskIn({ subtasks }: OpenSlice, subtask: number): { load: number; candidates: Candidate[] } {
+    let own = subtasks.get(subtask);
+    if (!own) {
+      own = { load: 0, candidates: [] };
+      subtasks.set(subtask, own);
+      this.openLoads++;
+    }
+    return own;
+  }
+
   private begin(): OpenSlice {
-    const { parallelism } = this.settings;
-    if ((this.open.size + 1) * parallelism > MOST_LOADS) this.closeFirst(Math.ceil(this.open.size / 8));
-    const slice = { loads: new Array<number>(parallelism).fill(0), candidates: [] };
-    this.open.set(this.start, slice);
+    if (this.openLoads + this.open.size > MOST_LOADS) this.closeFirst(Math.ceil(this.open.size / 8));
+    const slice = { index: this.index, subtasks: new Map() };
+    this.open.set(this.index, slice);
     return slice;
   }
 
   private closeFirst(count: number): void {
-    const slicesSoFar = this.imbalances.length + this.open.size;
-    for (const [start, slice] of [...this.open].slice(0, count)) {
-      this.judge(start, slice, slicesSoFar);
-      this.open.delete(start);
-      this.closed = { from: Math.min(this.closed.from, start), to: Math.max(this.closed.to, start) };
+    const { closed, overflow } = this;
+    for (const slice of [...this.open.values()].slice(0, count)) {
+      if (overflow) overflow.put(slice);
+      else this.judge(slice, closed.count + this.open.size);
+      this.open.delete(slice.index);
+      this.openLoads -= slice.subtasks.size;
+      closed.from = Math.min(closed.from, slice.index);
+      closed.to = Math.max(closed.to, slice.index);
+      closed.count++;
     }
   }
 
-  private judge(start: number, { loads, candidates }: OpenSlice, slices: number): void {
-    const imbalance = imbalanceOf(loads);
+  /** Adds up the parts of each slice. */
+  private joined(parts: Iterable<OpenSlice>): Iterable<OpenSlice> {
+    const slices = new Map<number, OpenSlice>();
+    for (const { index, subtasks } of parts) {
+      if (!slices.has(index)) slices.set(index, { index, subtasks: new Map() });
+      for (const [subtask, { load, candidates }] of subtasks) {
+        const own = this.subtaskIn(slices.get(index)!, subtask);
+        own.load += load;
+        for (const { identity, key, hashCode, weight } of candidates)
+          candidateFor(own.candidates, identity, key, hashCode).weight += weight;
+      }
+    }
+    return slices.values();
+  }
+
+  /** @param slices about how many there are in all */
+  private judge({ index, subtasks }: OpenSlice, slices: number): void {
+    const { parallelism, length, limit } = this.settings;
+    const start = index * length;
+    const loads = Array.from(subtasks.values(), ({ load }) => load);
+    const [busiest, total] = [peak(loads), sum(loads)];
+    const imbalance = overMean(busiest, total, parallelism);
     this.starts.push(start);
     this.imbalances.push(imbalance);
     if (imbalance <= (this.worst?.imbalance ?? 0)) return;
     // Among many slices, some are uneven by chance.
-    const [busiest, total] = [peak(loads), sum(loads)];
-    if (imbalance > this.settings.limit && couldBeLuck(busiest, total, loads.length, slices)) return;
-    const subtask = loads.indexOf(busiest);
-    const { key, weight, hashCode } = candidates[subtask]!.reduce((a, b) => (b.weight > a.weight ? b : a));
-    this.worst = { start, imbalance, mean: total / loads.length, topKey: { key, weight, subtask, hashCode } };
+    if (imbalance > limit && couldBeLuck(busiest, total, parallelism, slices)) return;
+    const [subtask, { candidates }] = [...subtasks][loads.indexOf(busiest)]!;
+    const { key, weight, hashCode } = candidates.reduce((a, b) => (b.weight > a.weight ? b : a));
+    this.worst = { start, imbalance, mean: total / parallelism, topKey: { key, weight, subtask, hashCode } };
   }
 }
 

@@ -18,7 +18,7 @@ import {
 export class Call {
   private readonly progress: Listener<WorkflowProgress>;
   private readonly notes: Listener<string>;
-  private readonly opened: SnapshotReader[] = [];
+  private readonly cleanups: (() => unknown)[] = [];
   private readonly start = performance.now();
   private searchNewsDue = 0;
 
@@ -46,8 +46,12 @@ export class Call {
     } catch (error) {
       throw asThrownToUser(error, options.signal);
     } finally {
-      for (const reader of call.opened) await reader.close();
+      for (const cleanUp of call.cleanups) await cleanUp();
     }
+  }
+
+  atEnd(cleanUp: () => unknown): void {
+    this.cleanups.push(cleanUp);
   }
 
   note(text: string): void {
@@ -72,7 +76,7 @@ export class Call {
 
   async openSnapshot(path: string): Promise<SnapshotReader> {
     const reader = await SnapshotReader.open(checkSnapshotRequest(path, this.options), this.options.signal);
-    this.opened.push(reader);
+    this.atEnd(() => reader.close());
     return reader;
   }
 

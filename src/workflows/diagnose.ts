@@ -1,6 +1,8 @@
+import { statSync } from "node:fs";
 import { badCall } from "../core/errors.js";
 import { peak } from "../core/loads.js";
 import { PLANNED_IMBALANCE, TUNED_IMBALANCE } from "../core/parallelisms.js";
+import { SliceFiles } from "../input/slice-files.js";
 import { readDuration } from "../input/times.js";
 import type { JsonKey } from "../keys/key-type.js";
 import { whyOnePhase } from "../keys/operation.js";
@@ -118,7 +120,7 @@ export function diagnoseWithPicture(inputs: Inputs, options: DiagnoseOptions): P
   return Call.run(options, [...JUDGING_OPTIONS, "time", "slice"], async (call) => {
     const { failAbove: limit = BALANCED } = options;
     const keys = await findPlacement(call, checkInputs(inputs), options, { allowsWhatIf: true });
-    const slices = slicesFor(keys, options, limit);
+    const slices = slicesFor(call, keys, options, limit);
     const time = slices && { name: options.time!, onTime: (millis: number) => slices.moveTo(millis) };
     // A stricter limit than ours finds a cause in what would otherwise be balanced.
     const { findings, agreement, source, stateLoads } = await weigh(
@@ -181,7 +183,12 @@ function whyOnePhaseFor({ settings: { origin, input }, plan, type }: PlacedKeys)
   return origin?.operation ? whyOnePhase(origin.operation, "") : undefined;
 }
 
-function slicesFor(keys: PlacedKeys, { time, slice }: DiagnoseOptions, limit: number): Slices | undefined {
+function slicesFor(
+  call: Call,
+  keys: PlacedKeys,
+  { time, slice }: DiagnoseOptions,
+  limit: number,
+): Slices | undefined {
   if (time === undefined && slice !== undefined)
     throw badCall("`slice` needs `time`, the column with each record's time");
   if (time === undefined) return undefined;
@@ -190,7 +197,14 @@ function slicesFor(keys: PlacedKeys, { time, slice }: DiagnoseOptions, limit: nu
     throw badCall("`time` names a column, so the input must be files");
   if (settings.origin?.isSecondPhase)
     throw badCall("`time` cannot be used behind a local aggregate, where a burst of one key is no load");
-  return new Slices({ parallelism, maxParallelism, limit, length: readDuration("`slice`", slice ?? "1m") });
+  const isOneFile =
+    inputs.paths.length === 1 && !statSync(inputs.paths[0]!, { throwIfNoEntry: false })?.isDirectory();
+  const overflow = isOneFile ? undefined : new SliceFiles();
+  call.atEnd(() => overflow?.remove());
+  return new Slices(
+    { parallelism, maxParallelism, limit, length: readDuration("`slice`", slice ?? "1m") },
+    overflow,
+  );
 }
 
 /** A burst decides the cause where the totals show none. */

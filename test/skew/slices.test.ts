@@ -2,8 +2,9 @@ import { describe, expect, test } from "vitest";
 import { generateRebalanceKeys } from "../../src/index.js";
 import { toMillis } from "../../src/input/times.js";
 import { command, commandJson } from "../cli/in-process.js";
-import { cli, range, SLOW, seeded } from "../helpers.js";
+import { cli, range, SLOW, scratch, seeded } from "../helpers.js";
 
+const folder = scratch();
 const KEYS = generateRebalanceKeys(4);
 const START = Date.UTC(2026, 2, 1, 10);
 const SKEW = "skew - --key k --type Integer -p 4 --time t --slice 1s";
@@ -54,18 +55,30 @@ test("where no slice can tell, the totals decide", async () => {
 });
 
 test("memory stays flat over any number of slices, and a record from far back is refused", SLOW, async () => {
-  const rows = range(20_000, (i) => [i, i]);
+  const rows = range(100_000, (i) => [i, i]);
   const args = `${SKEW.replace("-p 4", "-p 2000")} --json`;
   const { stdout } = cli(args, csv(rows), {
     env: { ...process.env, NODE_OPTIONS: "--max-old-space-size=64" },
   });
-  expect(JSON.parse(stdout).slices.count).toBe(20_000);
-  expect((await command(args, csv([...rows.slice(0, 100), [0, 1]]))).stderr).toMatch(
-    /line 102, column "t": .* Sort the records by time/,
+  expect(JSON.parse(stdout).slices.count).toBe(100_000);
+  expect((await command(args, csv([...rows, [0, 1]]))).stderr).toMatch(
+    /line 100002, column "t": .* Sort the records by time/,
   );
 });
 
+test("part files that each go through the same times give what one sorted file does", SLOW, async () => {
+  const rows = [...range(160_000, (i) => [i >> 1, i]), ...range(400, () => [7, 1])].sort(
+    (a, b) => a[0] - b[0],
+  );
+  for (const part of [0, 1]) folder.write(`part-${part}.csv`, csv(rows.filter((_, i) => i % 2 === part)));
+  const args = SKEW.replace("-p 4", "-p 2000");
+  const { slices } = await commandJson(args.replace("skew -", `skew ${folder.path}`));
+  expect(slices).toMatchObject({ count: 80_000, worst: { topKey: { key: 1, weight: 400 } } });
+  expect(slices).toEqual((await commandJson(args, csv(rows))).slices);
+});
+
 test.each([
+  ...["202603011000", "20260301100000", "20260301100000000", 202_603_011_000],
   ...[
     "1772359200",
     "1772359200000",
@@ -79,6 +92,8 @@ test.each([
 
 test.each([
   [SKEW, "t,k\n60000,1\n", /line 2, column "t": a time must be ISO 8601 text, or the seconds/],
+  [SKEW, "t,k\n2026030110,1\n", /could be yyyyMMddHH or a count/],
+  [SKEW, "t,k\n260301100000,1\n", /could be yyMMddHHmmss or a count/],
   [SKEW, "t,k\n03/04/2026,1\n", /Day first or month first is ambiguous/],
   [SKEW.replace("1s", "90"), "", /--slice must be a whole number above 0 with one of the units/],
   [SKEW.replace(" --time t", ""), "", /--slice needs --time/],

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { analyzeSkew, defineKeyType, sqlKey, Types, tuneMaxParallelism } from "../../src/index.js";
-import { HashedWeights } from "../../src/skew/tuning/hashed-weights.js";
+import { HashedWeights } from "../../src/keys/hashed-weights.js";
 import { byMessage, ROOT, range, SEEDED, SLOW, tenants, total } from "../helpers.js";
 
 const byWeight = { keySelector: ([key]) => key, weight: ([, weight]) => weight };
