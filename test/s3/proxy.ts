@@ -8,7 +8,7 @@ export async function startProxy(target) {
     requests: [],
     bytesFetched: 0,
     /**
-     * Gives a request's fate: a status and an error code, "break" for half a body, "stall" for half and then silence, "drop" for none of it, "lose" for no
+     * Gives a request's fate: a status and an error code, "break" for half a body, "stall" for half and then silence, "slow" for its body after 12 s, "drop" for none of it, "lose" for no
      * answer, "spoil" for a changed byte, "shift" for another range than was asked for, `{ xml }` for an answer of its own, or nothing.
      */
     fate: (_request) => undefined,
@@ -31,7 +31,8 @@ export async function startProxy(target) {
       if (fate === "lose") return response.destroy();
       if (fate === "shift") answer.headers["content-range"] = `bytes 1-${body.length}/${body.length + 1}`;
       response.writeHead(answer.statusCode, answer.headers);
-      if (fate === "drop") response.write("", () => response.destroy());
+      if (fate === "slow") response.write("", () => setTimeout(() => response.end(body), 12_000));
+      else if (fate === "drop") response.write("", () => response.destroy());
       else if (fate === "stall") response.write(body.subarray(0, body.length >> 1));
       else if (fate === "break" && answer.statusCode === 206 && body.length > 1)
         response.write(body.subarray(0, body.length >> 1), () => response.destroy());

@@ -353,3 +353,27 @@ test("pieces of any size are joined into one object", async () => {
   const { Body } = await minio.s3.getObject({ Bucket: BUCKET, Key: "joining/whole" });
   expect(Buffer.concat(pieces).equals(await Body.transformToByteArray())).toBe(true);
 });
+
+describe("an upload in parts", () => {
+  const isBeginning = ({ method, url }) => method === "POST" && /[?&]uploads(=|&|$)/.test(url);
+  const isEnding = ({ method, url }) => method === "POST" && url.includes("uploadId=");
+
+  test.each([
+    ["the answer to its beginning is lost", isBeginning, "lose"],
+    ["the answer to its end is lost", isEnding, "lose"],
+    ["its end takes longer than any other answer may stall", isEnding, "slow"],
+  ])("is whole, and none stays open, if %s", async (_, isHit, fate) => {
+    let hits = 0;
+    // Amazon knows no upload once it has ended.
+    proxy.fate = (request) => {
+      if (!isHit(request)) return undefined;
+      return hits++ === 0 ? fate : isHit === isEnding ? [404, "NoSuchUpload"] : undefined;
+    };
+    const prefix = newPrefix();
+    await migrateSavepoint(LARGE, at(prefix), M);
+    expect([hits, await openUploads()]).toEqual([fate === "slow" ? 1 : 2, []]);
+    expect((await readSavepoint(at(prefix))).operators).toHaveLength(
+      (await readSavepoint(LARGE)).operators.length,
+    );
+  });
+});

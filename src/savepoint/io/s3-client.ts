@@ -8,11 +8,21 @@ import { printable } from "../../core/show.js";
 /** With the SDK's growing pauses, this rides out some seconds of throttling. */
 const ATTEMPTS = 7;
 const CONNECTION_TIMEOUT = 10_000;
-const SOCKET_TIMEOUT = 60_000;
-/** How many seconds the body of an answer may go without a byte. */
-const STALLED = 10;
+/** In seconds: how long we wait for an answer to begin, and how long its body may go without a byte. */
+const USUAL_WAITS = { silence: 60, stall: 10 };
+/** S3 answers at once that it has begun to copy or to put an object together, and may take minutes to say that it has done so. */
+const LONG_WAITS = { silence: 600, stall: 600 };
 
-export async function createS3Client(): Promise<Sdk.S3> {
+export interface S3Clients {
+  quick: Sdk.S3;
+  patient: Sdk.S3;
+}
+
+export async function createS3Clients(): Promise<S3Clients> {
+  return { quick: await createClient(USUAL_WAITS), patient: await createClient(LONG_WAITS) };
+}
+
+async function createClient({ silence, stall }: typeof USUAL_WAITS): Promise<Sdk.S3> {
   const { S3 } = await import("@aws-sdk/client-s3").catch((error: NodeJS.ErrnoException) => {
     if (error.code !== "ERR_MODULE_NOT_FOUND") throw error;
     throw unavailable(
@@ -21,7 +31,7 @@ export async function createS3Client(): Promise<Sdk.S3> {
   });
   const config: Sdk.S3ClientConfig = {
     maxAttempts: ATTEMPTS,
-    requestHandler: { connectionTimeout: CONNECTION_TIMEOUT, socketTimeout: SOCKET_TIMEOUT },
+    requestHandler: { connectionTimeout: CONNECTION_TIMEOUT, socketTimeout: 1000 * silence },
     // All that we write is read back and checked, and not every store that speaks S3 takes the SDK's own checksums.
     requestChecksumCalculation: "WHEN_REQUIRED",
     responseChecksumValidation: "WHEN_REQUIRED",
@@ -34,7 +44,7 @@ export async function createS3Client(): Promise<Sdk.S3> {
   client.middlewareStack.add(
     (next) => async (request) => {
       const answer = await next(request);
-      failIfStalled((answer.response as { body: IncomingMessage }).body);
+      failIfStalled((answer.response as { body: IncomingMessage }).body, stall);
       return answer;
     },
     { step: "deserialize", priority: "low" },
@@ -43,7 +53,7 @@ export async function createS3Client(): Promise<Sdk.S3> {
 }
 
 /** Some versions of the SDK stop watching a connection once the headers have come, and would wait for good. */
-function failIfStalled(body: IncomingMessage): void {
+function failIfStalled(body: IncomingMessage, seconds: number): void {
   const { socket } = body;
   let bytesRead = socket.bytesRead;
   let idleSeconds = 0;
@@ -52,7 +62,7 @@ function failIfStalled(body: IncomingMessage): void {
     bytesRead = socket.bytesRead;
     if (body.complete || body.destroyed) clearInterval(timer);
     // The SDK tries again after an error of this name.
-    else if (idleSeconds >= STALLED) body.destroy(new DOMException("the answer has stalled", "TimeoutError"));
+    else if (idleSeconds >= seconds) body.destroy(new DOMException("the answer has stalled", "TimeoutError"));
   }, 1000).unref();
 }
 
@@ -69,8 +79,21 @@ export const isMissingObject = (error: unknown): boolean => (error as S3Failure)
 
 /** An error in our own words. Those of the SDK and of a server may quote a key or a signature, so none is passed on. */
 export function s3Error(path: string, error: unknown): Error {
-  return unavailable(`${printable(path, 300)}: ${explain(error as S3Failure)}`);
+  const status = statusOf(error);
+  const isOfNetwork =
+    status === undefined &&
+    ((error as S3Failure).code !== undefined || (error as Error).name === "TimeoutError");
+  const failure = unavailable(`${printable(path, 300)}: ${explain(error as S3Failure)}`);
+  if (isOfNetwork || status === TOO_MANY_REQUESTS || status! >= 500) passing.add(failure);
+  return failure;
 }
+
+const TOO_MANY_REQUESTS = 429;
+const passing = new WeakSet<object>();
+
+/** Whether a store was only busy or out of reach, so that the same work may succeed later. */
+export const mayPass = (error: unknown): boolean =>
+  passing.has(error as Error) || passing.has((error as Error)?.cause as Error);
 
 function explain(error: S3Failure): string {
   const { name, code, message } = error;

@@ -3,7 +3,8 @@
 import type * as Sdk from "@aws-sdk/client-s3";
 import { mapConcurrently } from "../../core/concurrently.js";
 import { sum } from "../../core/loads.js";
-import type { S3Object } from "./s3-upload.js";
+import type { S3Clients } from "./s3-client.js";
+import { MultipartUpload, type S3Object } from "./s3-multipart.js";
 import type { Encryption } from "./store.js";
 
 /** Every part but the last must have this size. Where less is left of an object, we fetch that and what follows, and upload it. */
@@ -42,17 +43,17 @@ export function partsOfJoin(objects: readonly JoinedObject[]): ObjectRange[][] {
 }
 
 export async function joinOnS3(
-  client: Sdk.S3,
+  clients: S3Clients,
   target: S3Object,
   objects: readonly JoinedObject[],
   encryption: Encryption | undefined,
 ): Promise<void> {
-  const { UploadId } = await client.createMultipartUpload({ ...target, ...encryption });
+  const upload = await MultipartUpload.begin(clients, target, encryption);
   async function makePart([index, ranges]: [number, ObjectRange[]]): Promise<Sdk.CompletedPart> {
-    const part = { ...target, UploadId, PartNumber: index + 1 };
+    const part = upload.part(index + 1);
     if (ranges.length === 1 && ranges[0]!.length >= LEAST_PART_SIZE) {
       const { object, start, length } = ranges[0]!;
-      const copy = await client.uploadPartCopy({
+      const copy = await clients.patient.uploadPartCopy({
         ...part,
         CopySource: object.source,
         CopySourceRange: `bytes=${start}-${start + length - 1}`,
@@ -65,14 +66,14 @@ export async function joinOnS3(
       await object.read(Body.subarray(filled, filled + length), start);
       filled += length;
     }
-    return { PartNumber: part.PartNumber, ETag: (await client.uploadPart({ ...part, Body })).ETag };
+    return { PartNumber: part.PartNumber, ETag: (await clients.quick.uploadPart({ ...part, Body })).ETag };
   }
 
   try {
     const Parts = await mapConcurrently([...partsOfJoin(objects).entries()], PARTS_AT_ONCE, makePart);
-    await client.completeMultipartUpload({ ...target, UploadId, MultipartUpload: { Parts } });
+    await upload.complete(Parts, sum(objects.map(({ size }) => size)));
   } catch (error) {
-    await Promise.allSettled([client.abortMultipartUpload({ ...target, UploadId })]);
+    await Promise.allSettled([upload.abort()]);
     throw error;
   }
 }

@@ -3,7 +3,8 @@
 import type * as Sdk from "@aws-sdk/client-s3";
 import { failingLater } from "../../core/concurrently.js";
 import { unsupported } from "../../core/errors.js";
-import { s3Error } from "./s3-client.js";
+import { type S3Clients, s3Error } from "./s3-client.js";
+import { MultipartUpload, type S3Object } from "./s3-multipart.js";
 import type { Encryption, WritableFile } from "./store.js";
 
 /** S3 takes up to 10,000 parts, each but the last of at least 5 MB. A part is held in memory, so they start small. */
@@ -21,20 +22,16 @@ export function partSize(index: number): number {
   return Math.min(LARGEST_PART_SIZE, FIRST_PART_SIZE * 2 ** Math.floor(index / PARTS_OF_ONE_SIZE));
 }
 
-export interface S3Object {
-  Bucket: string;
-  Key: string;
-}
-
 export class S3Upload implements WritableFile {
   private part: Buffer | undefined;
   private filled = 0;
-  private uploadId: string | undefined;
+  private size = 0;
+  private upload: MultipartUpload | undefined;
   private readonly parts: Promise<Sdk.CompletedPart>[] = [];
 
   /** @param spare buffers that uploads pass on to each other */
   constructor(
-    private readonly client: Sdk.S3,
+    private readonly clients: S3Clients,
     private readonly object: S3Object,
     private readonly encryption: Encryption | undefined,
     private readonly path: string,
@@ -42,6 +39,7 @@ export class S3Upload implements WritableFile {
   ) {}
 
   async append(piece: Buffer): Promise<void> {
+    this.size += piece.length;
     for (let done = 0; done < piece.length; ) {
       if (this.filled === this.part?.length) await this.sendPart();
       this.part ??= this.newPart();
@@ -52,20 +50,18 @@ export class S3Upload implements WritableFile {
   }
 
   async finish(): Promise<void> {
-    const { client, object, part = Buffer.alloc(0) } = this;
-    if (this.uploadId === undefined) {
+    const { clients, object, part = Buffer.alloc(0) } = this;
+    if (!this.upload) {
       await this.call(
-        client.putObject({ ...object, ...this.encryption, Body: part.subarray(0, this.filled) }),
+        clients.quick.putObject({ ...object, ...this.encryption, Body: part.subarray(0, this.filled) }),
       );
       this.release(part);
       return;
     }
     await this.sendPart();
     const Parts = await Promise.all(this.parts);
-    await this.call(
-      client.completeMultipartUpload({ ...object, UploadId: this.uploadId, MultipartUpload: { Parts } }),
-    );
-    this.uploadId = undefined;
+    await this.call(this.upload.complete(Parts, this.size));
+    this.upload = undefined;
   }
 
   /** An object is durable as soon as it is whole. */
@@ -74,8 +70,7 @@ export class S3Upload implements WritableFile {
   async abandon(): Promise<void> {
     // A part that arrived after the abort would be kept, and paid for.
     await Promise.allSettled(this.parts);
-    if (this.uploadId !== undefined)
-      await this.call(this.client.abortMultipartUpload({ ...this.object, UploadId: this.uploadId }));
+    if (this.upload) await this.call(this.upload.abort());
   }
 
   private newPart(): Buffer {
@@ -88,17 +83,14 @@ export class S3Upload implements WritableFile {
   }
 
   private async sendPart(): Promise<void> {
-    const { client, object, parts } = this;
+    const { clients, object, parts } = this;
     const part = this.part!;
-    this.uploadId ??= (await this.call(client.createMultipartUpload({ ...object, ...this.encryption })))
-      .UploadId!;
+    this.upload ??= await this.call(MultipartUpload.begin(clients, object, this.encryption));
     await parts.at(-Math.ceil(IN_FLIGHT / part.length));
     const PartNumber = parts.length + 1;
     const sending = this.call(
-      client.uploadPart({
-        ...object,
-        UploadId: this.uploadId,
-        PartNumber,
+      clients.quick.uploadPart({
+        ...this.upload.part(PartNumber),
         Body: part.subarray(0, this.filled),
       }),
     );

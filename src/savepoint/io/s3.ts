@@ -7,9 +7,10 @@ import { setTimeout } from "node:timers/promises";
 import type * as Sdk from "@aws-sdk/client-s3";
 import { badValue, unavailable } from "../../core/errors.js";
 import { printable } from "../../core/show.js";
-import { createS3Client, isMissingObject, s3Error, statusOf } from "./s3-client.js";
+import { createS3Clients, isMissingObject, type S3Clients, s3Error, statusOf } from "./s3-client.js";
 import { joinOnS3 } from "./s3-join.js";
-import { type S3Object, S3Upload } from "./s3-upload.js";
+import { abortUploads, type S3Object } from "./s3-multipart.js";
+import { S3Upload } from "./s3-upload.js";
 import type {
   Encryption,
   Location,
@@ -63,18 +64,20 @@ export async function locateOnS3(
     throw badValue(
       `${argument} must be s3://bucket/prefix, with no credentials in it. They come from the AWS SDK's usual places`,
     );
-  return { store: new S3Store(await createS3Client(), signal), path };
+  return { store: new S3Store(await createS3Clients(), signal), path };
 }
 
 class S3Store implements Store {
   readonly fetchSize = 1 << 20;
+  private readonly client: Sdk.S3;
   private readonly reading: { abortSignal?: AbortSignal };
   private readonly spare: Buffer[] = [];
 
   constructor(
-    private readonly client: Sdk.S3,
+    private readonly clients: S3Clients,
     signal: AbortSignal | undefined,
   ) {
+    this.client = clients.quick;
     this.reading = signal ? { abortSignal: signal } : {};
   }
 
@@ -113,7 +116,7 @@ class S3Store implements Store {
   }
 
   async create(path: string, { encryption }: Protection): Promise<WritableFile> {
-    return new S3Upload(this.client, objectAt(path), encryption, path, this.spare);
+    return new S3Upload(this.clients, objectAt(path), encryption, path, this.spare);
   }
 
   async putIfAbsent(path: string, bytes: Buffer, { encryption }: Protection): Promise<void> {
@@ -134,23 +137,20 @@ class S3Store implements Store {
       source: copySourceOf(part.path),
       read: (target: Uint8Array, position: number) => this.read(part.path, target, position),
     }));
-    await this.call(path, joinOnS3(this.client, objectAt(path), sources, encryption));
+    await this.call(path, joinOnS3(this.clients, objectAt(path), sources, encryption));
   }
 
-  /** The parts of an upload whose task was killed are kept, and paid for. Without the right to list them, only a rule of the bucket can remove them. */
   async removeUnfinished(folder: string): Promise<void> {
     const { Bucket, Key } = objectAt(folder);
-    const { Uploads = [] } = await this.client
-      .listMultipartUploads({ Bucket, Prefix: Key === "" ? "" : `${Key}/` })
-      .catch(() => ({ Uploads: [] }));
-    await Promise.allSettled(
-      Uploads.map(({ Key, UploadId }) => this.client.abortMultipartUpload({ Bucket, Key, UploadId })),
-    );
+    await abortUploads(this.client, Bucket, Key === "" ? "" : `${Key}/`);
   }
 
   async publish(path: string, newPath: string, { encryption }: Protection): Promise<void> {
     const CopySource = copySourceOf(path);
-    await this.call(newPath, this.client.copyObject({ ...objectAt(newPath), ...encryption, CopySource }));
+    await this.call(
+      newPath,
+      this.clients.patient.copyObject({ ...objectAt(newPath), ...encryption, CopySource }),
+    );
     await this.remove(path);
   }
 
