@@ -1,7 +1,7 @@
 // Writes a page: one file with its program, its style and its data inside.
 
 import { createHash } from "node:crypto";
-import { existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { chmodSync, existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { within } from "../core/errors.js";
 import { checkName, wrongValue } from "../core/guards.js";
@@ -45,6 +45,10 @@ export function writePage(file: string | undefined, makeData: () => PageData): v
 <script>${script}</script>
 </html>
 `;
-  within("--html", () => writeFileSync(file, html, { mode: data.keys ? 0o600 : 0o666 }));
+  within("--html", () => {
+    // A mode counts only for a file that is new.
+    if (data.keys && statSync(file, { throwIfNoEntry: false })?.isFile()) chmodSync(file, 0o600);
+    writeFileSync(file, html, { mode: data.keys ? 0o600 : 0o666 });
+  });
   note(`Wrote ${printable(file, 200)}${data.keys ? ". It holds keys, so share it with care" : ""}`);
 }

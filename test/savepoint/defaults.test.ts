@@ -2,6 +2,7 @@
 
 import {
   chmodSync,
+  chownSync,
   cpSync,
   existsSync,
   mkdirSync,
@@ -15,7 +16,7 @@ import { afterEach, describe, expect, test, vi } from "vitest";
 import { migrateSavepoint, readSavepoint } from "../../src/savepoint/index.js";
 import { disk } from "../../src/savepoint/io/disk.js";
 import { command } from "../cli/in-process.js";
-import { output, SLOW } from "../helpers.js";
+import { cli, output, SLOW } from "../helpers.js";
 import {
   asDeletedOnCancel,
   checkpointIn,
@@ -234,6 +235,44 @@ describe("modes", () => {
       expect([modeOf(path), modesIn(path)]).toEqual([folderMode & ~umask, new Set([expected & ~umask])]);
     },
   );
+
+  /** An input of these modes in a folder of its own, and its output's folder and files as "mode group". */
+  async function migrated(outerMode, fileMode, group) {
+    const outer = bench.newPath();
+    const input = join(outer, "savepoint");
+    cpSync(fixture("snappy-files"), input, { recursive: true });
+    for (const path of readdirSync(input).map((name) => join(input, name))) {
+      chmodSync(path, fileMode);
+      if (group) chownSync(path, -1, group);
+    }
+    chmodSync(input, 0o755);
+    chmodSync(outer, outerMode);
+    const { path } = await migrateSavepoint(input, bench.newPath(), M);
+    return new Set(
+      readdirSync(path).map(
+        (name) => `${modeOf(join(path, name)).toString(8)} ${statSync(join(path, name)).gid}`,
+      ),
+    );
+  }
+
+  test("an input that only a folder above it protects gives private files", async () => {
+    expect(await migrated(0o700, 0o644)).toEqual(new Set([`600 ${process.getgid()}`]));
+  });
+
+  test("an input of another group is open to that group alone", async () => {
+    // Only root may give a file to a group that it is not in.
+    const group =
+      process.getuid() === 0 ? 4242 : process.getgroups().find((each) => each !== process.getgid());
+    expect(group, "this test needs root, or a user with a second group").toBeDefined();
+    expect(await migrated(0o755, 0o640, group)).toEqual(new Set([`640 ${group}`]));
+  });
+
+  test("a page with keys is private, even over an open file", () => {
+    const page = bench.write("page.html", "");
+    chmodSync(page, 0o644);
+    output(cli(["skew", "-", "--type", "String", "-p", "2", "--html", page], "a\nb\n"));
+    expect(modeOf(page)).toBe(0o600);
+  });
 
   test("what is sorted is private, in the output folder and in a scratch folder", async () => {
     const [out, scratch] = [bench.newPath(), bench.newPath()];

@@ -54,6 +54,27 @@ async function unless<T>(codes: readonly string[], call: Promise<T>): Promise<T 
   }
 }
 
+/**
+ * Opens a file or a folder that we have made. A new one gets the writer's own group, so where the group matters it starts
+ * private, and is opened up only once it has the right one. If we may not give it that, it stays private.
+ */
+async function openWithGroup(
+  path: string,
+  flags: string | number,
+  mode: number,
+  group: number | undefined,
+): Promise<FileHandle> {
+  const file = await open(path, flags, firstMode(mode, group));
+  if (group !== undefined)
+    await file.chown(-1, group).then(
+      () => file.chmod(mode),
+      () => {},
+    );
+  return file;
+}
+
+const firstMode = (mode: number, group: number | undefined) => (group === undefined ? mode : mode & 0o700);
+
 async function syncFolder(path: string): Promise<void> {
   // Windows cannot open a folder, and keeps its entries safe without being asked.
   if (process.platform === "win32") return;
@@ -82,6 +103,7 @@ export const disk: Store = {
       size: stats.size,
       stamp: `${stats.size} ${Math.floor(stats.mtimeMs)}`,
       mode: stats.mode & 0o777,
+      group: stats.gid,
     };
   },
 
@@ -104,23 +126,30 @@ export const disk: Store = {
     };
   },
 
-  async claim(path, { fileMode, folderMode }) {
-    const outermost = await mkdir(dirname(path), { recursive: true, mode: folderMode });
+  async claim(path, { fileMode, folderMode, group }) {
+    const outermost = await mkdir(dirname(path), { recursive: true, mode: firstMode(folderMode, group) });
+    const made: string[] = [];
+    for (
+      let folder = dirname(path);
+      outermost !== undefined && isInside(folder, outermost);
+      folder = dirname(folder)
+    )
+      made.push(folder);
+    if (group !== undefined)
+      for (const folder of made) await (await openWithGroup(folder, "r", folderMode, group)).close();
     if (outermost !== undefined) await syncFolder(dirname(outermost));
-    const file = await unless(["EEXIST"], open(path, "wx", fileMode));
+    const file = await unless(["EEXIST"], openWithGroup(path, "wx", fileMode, group));
     if (!file) return undefined;
     await file.close();
 
     return async () => {
       await disk.remove(path);
-      if (outermost === undefined) return;
-      for (let folder = dirname(path); isInside(folder, outermost); folder = dirname(folder))
-        await unless(["ENOTEMPTY", "EEXIST", "ENOENT"], rmdir(folder));
+      for (const folder of made) await unless(["ENOTEMPTY", "EEXIST", "ENOENT"], rmdir(folder));
     };
   },
 
-  async create(path, { fileMode }) {
-    const file = await open(path, "wx", fileMode);
+  async create(path, { fileMode, group }) {
+    const file = await openWithGroup(path, "wx", fileMode, group);
     return {
       append: (piece) => writeAll(file, piece, null),
       // Whatever has been appended can be read already.
@@ -130,9 +159,9 @@ export const disk: Store = {
     };
   },
 
-  async putIfAbsent(path, bytes, { fileMode }) {
+  async putIfAbsent(path, bytes, { fileMode, group }) {
     const draft = `${path}.${randomUUID()}`;
-    const file = await open(draft, "wx", fileMode);
+    const file = await openWithGroup(draft, "wx", fileMode, group);
     try {
       await file.writeFile(bytes);
       await file.sync();
@@ -145,9 +174,9 @@ export const disk: Store = {
   },
 
   // Each call copies its own part to its place.
-  async join(path, parts, own, { fileMode }) {
+  async join(path, parts, own, { fileMode, group }) {
     let position = sum(parts.slice(0, own).map(({ size }) => size));
-    const file = await open(path, constants.O_WRONLY | constants.O_CREAT, fileMode | 0o200);
+    const file = await openWithGroup(path, constants.O_WRONLY | constants.O_CREAT, fileMode | 0o200, group);
     try {
       for await (const piece of piecesOf({ store: disk, path: parts[own]!.path }, 0, parts[own]!.size)) {
         await writeAll(file, piece, position);

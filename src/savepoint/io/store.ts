@@ -49,8 +49,9 @@ export interface PathInfo {
   size: number;
   /** Changes whenever a file is written anew. */
   stamp?: string;
-  /** A disk tells the first, and S3 the second. */
+  /** A disk tells the first two, and S3 the third. */
   mode?: number;
+  group?: number;
   encryption?: Encryption | undefined;
 }
 
@@ -58,6 +59,8 @@ export interface PathInfo {
 export interface Protection {
   fileMode: number;
   folderMode: number;
+  /** The id of the group that the modes are meant for. Undefined if they treat every group alike. */
+  group?: number | undefined;
   encryption?: Encryption | undefined;
 }
 

@@ -22,8 +22,9 @@ import { readOutcome } from "./cluster/cluster-waves.js";
 import { Kubernetes } from "./cluster/kubernetes.js";
 import { hasMetadata, makeWorkPlan, WorkFolder, type WorkPlan } from "./cluster/work-plan.js";
 import { checkMigrateOptions, type MigrateOptions, type MigrateSettings } from "./options.js";
-import { ClaimedFolder, checkEmpty, checkOutside, protectionLike } from "./output/claimed-folder.js";
+import { ClaimedFolder, checkEmpty, checkOutside } from "./output/claimed-folder.js";
 import type { Destination } from "./output/new-files.js";
+import { protectionLike } from "./output/protection.js";
 import {
   type MigratedOperator,
   type Migration,

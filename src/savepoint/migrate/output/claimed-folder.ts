@@ -2,8 +2,7 @@
 
 import { mapConcurrently } from "../../../core/concurrently.js";
 import { wrongValue } from "../../../core/guards.js";
-import { inSameBucket } from "../../io/s3.js";
-import { isInside, type Location, PRIVATE, type Protection, pathIn, type Store } from "../../io/store.js";
+import { isInside, type Location, pathIn, type Store } from "../../io/store.js";
 import { METADATA, SIDE_BY_SIDE, type Snapshot } from "../../state/snapshot.js";
 import type { Destination } from "./new-files.js";
 
@@ -36,29 +35,6 @@ function unfinished(path: string): Error {
   const advice =
     "It holds an unfinished migration. Unless that is still running it was killed, and the folder is safe to delete";
   return wrongValue("the output folder", "new or empty", path, advice);
-}
-
-/** A copy of a company's state must be open to nobody whom the input shuts out. */
-export async function protectionLike(
-  { folder, found, files }: Snapshot,
-  outPath: string,
-): Promise<Protection> {
-  const inputs = [found, ...files.all];
-  if (found.mode === undefined) {
-    const encryptions = inputs.flatMap(({ encryption }) => encryption ?? []);
-    const withKey = encryptions.find(({ ServerSideEncryption }) => ServerSideEncryption !== "AES256");
-    // AES256 is the least that S3 gives any object. Asking another bucket for it would override a stronger default.
-    const isSameBucket = inSameBucket(outPath, folder.path) !== undefined;
-    return { ...PRIVATE, encryption: withKey ?? (isSameBucket ? encryptions[0] : undefined) };
-  }
-
-  const folderMode = (await folder.store.stat(folder.path))!.mode!;
-  let fileMode = 0o666;
-  for (const { mode = PRIVATE.fileMode } of inputs) fileMode &= mode;
-  // A group or others that cannot enter the input's folder cannot read its files. The new folder may be open already.
-  if ((folderMode & 0o010) === 0) fileMode &= ~0o070;
-  if ((folderMode & 0o001) === 0) fileMode &= ~0o007;
-  return { fileMode, folderMode: folderMode | PRIVATE.folderMode };
 }
 
 export class ClaimedFolder {
