@@ -7,7 +7,8 @@ import { pathToFileURL } from "node:url";
 import { beforeAll, expect, test, vi } from "vitest";
 import { blocksUnder } from "../docs.js";
 import { CLI, cli, cliJson, output, range, run, scratch } from "../helpers.js";
-import { flinkVersion, JVM_OPTIONS } from "./jvm.js";
+import { writeFlinkCommand } from "./flink-command.js";
+import { flinkVersion } from "./jvm.js";
 import { useFlink } from "./live.js";
 
 const [folder, emitted] = [scratch(), scratch()];
@@ -48,7 +49,11 @@ const ask = (job, more) =>
 const outputSoFar = (takeOutput = false) => flink.run("ChangedJob", { takeOutput });
 
 let files = 0;
-const planOf = async (job) => folder.write(`plan-${++files}`, await ask(job, { explain: true }));
+async function descriptionOf(job) {
+  const describeTo = join(folder.path, `job-${++files}.json`);
+  await ask(job, { describeTo });
+  return describeTo;
+}
 
 async function underWay(jobId) {
   await vi.waitUntil(async () => {
@@ -102,13 +107,13 @@ async function endOf(jobId, pattern = /^$/) {
 const restored = async (job, path, config, pattern) =>
   endOf(await ask(job, { config: { "execution.state-recovery.path": path, ...config } }), pattern);
 
+writeFlinkCommand(folder, flink.classPath);
 const variables = { SAVEPOINTS: join(folder.path, "savepoints") };
 
 function shell(script) {
   const commands = `set -eo pipefail; exec 2>&1; touch kept; . ./kept
-    flink() { java ${JVM_OPTIONS.join(" ")} -cp "${flink.classPath}" org.apache.flink.client.cli.CliFrontend "$@"; }
     flink-keygroups() { "${process.execPath}" "${CLI}" "$@"; }`;
-  const env = { ...process.env, ...variables, FLINK_CONF_DIR: folder.path };
+  const env = { ...process.env, ...variables, PATH: `${folder.path}:${process.env.PATH}` };
   const printed = output(
     run("bash", ["-c", `${commands}\n${script}\necho "SAVEPOINT=$SAVEPOINT" > kept`], {
       cwd: folder.path,
@@ -132,7 +137,7 @@ async function expectMended(jobAt, changed, pattern, afterChanged = () => {}) {
   pack("orders-two-phase.jar", changed);
   // The job's start is slow, so the rehearsal must not use up its input.
   variables.SNAPSHOT = await savepointOf(jobAt(SLOW));
-  expect(follow("Save both plans")).toMatch(/every check passed.*carried over.*start with no state/s);
+  expect(follow("Describe both jobs")).toMatch(/every check passed.*carried over/s);
   variables.JOB_ID = await ask(jobAt(SLOW / 10), {
     config: { "execution.state-recovery.path": variables.SNAPSHOT },
   });
@@ -235,14 +240,14 @@ test("a change is refused exactly if Flink would then drop a window's records as
   // The window reads the same view as the other queries.
   const queries = { ...EVERYTHING, windows: WINDOWS };
   const [old, changed] = [sqlJob(SLOW, queries), sqlJob(8000, queries, TWO_PHASES)];
-  const plans = ["--old-job", await planOf(old), "--new-job", await planOf(changed)];
-  const { stderr } = cli(["migrate", await savepointOf(old), "--dry-run", ...plans]);
+  const jobs = ["--old-job", await descriptionOf(old), "--new-job", await descriptionOf(changed)];
+  const { stderr } = cli(["migrate", await savepointOf(old), "--dry-run", ...jobs]);
   const { results } = await endOf(await ask(changed));
   const counted = Object.keys(results)
     .filter((line) => line.startsWith("windows"))
     .reduce((all, line) => all + Number(/(\d+)\]$/.exec(line)[1]), 0);
   const isOld = flinkVersion() === "1.20";
-  expect([counted < RECORDS, /would drop every record as late/.test(stderr)]).toEqual([isOld, isOld]);
+  expect([counted < RECORDS, /would drop its records as late/.test(stderr)]).toEqual([isOld, isOld]);
 });
 
 const streamJob = (rate, more) => ({ records: RECORDS, rate, ...more });
@@ -265,12 +270,12 @@ test("a DataStream sum and a tumbling window get a combiner", LONG, async () => 
 async function expectCarried(jobAt, changed, { flags = [], config = {}, formatType } = {}) {
   const path = await savepointOf(jobAt(SLOW), formatType);
   const out = join(folder.path, `carried-${++files}`);
-  const plans = ["--old-job", await planOf(jobAt(SLOW)), "--new-job", await planOf(changed)];
-  const migration = cliJson(["migrate", path, "--out", out, ...plans, ...flags]);
+  const jobs = ["--old-job", await descriptionOf(jobAt(SLOW)), "--new-job", await descriptionOf(changed)];
+  const migration = cliJson(["migrate", path, "--out", out, ...jobs, ...flags]);
   const { results } = await restored(changed, out, config);
   expect(Object.keys(results).length).toBeGreaterThan(10);
   expect(results).toEqual((await restored(jobAt(FAST), path)).results);
-  return { ...migration, path, plans };
+  return { ...migration, path, jobs };
 }
 
 const TWINS = {
@@ -283,7 +288,7 @@ test(
   LONG,
   async () => {
     const config = { "state.backend.type": "rocksdb" };
-    const { path, plans } = await expectCarried(
+    const { path, jobs } = await expectCarried(
       (rate) => sqlJob(rate, TWINS, [], { config }),
       sqlJob(FAST, { odds: TWINS.odds, evens: TWINS.evens }, TWO_PHASES),
       {
@@ -296,20 +301,22 @@ test(
         "migrate",
         path,
         "--dry-run",
-        ...plans.with(3, await planOf(sqlJob(FAST, { ...TWINS, evens }, [...TWO_PHASES, ...settings]))),
+        ...jobs.with(3, await descriptionOf(sqlJob(FAST, { ...TWINS, evens }, [...TWO_PHASES, ...settings]))),
       ]).stderr;
     expect(await refusalFor(TWINS.evens.replace("SUM", "MAX"))).toMatch(
-      /other functions.*MAX\(n\).*SUM\(n\)/,
+      /broken: its functions changed from SUM\(n\).* to MAX\(n\)/,
     );
     expect(await refusalFor(TWINS.evens.replaceAll("shop", "buyer"))).toMatch(
-      /another key: "buyer" in place of "shop"/,
+      /broken: its key changed from IF.* to MOD\(n, 7\)/,
     );
-    expect(await refusalFor(TWINS.evens.replace("MOD(n, 2)", "MOD(n, 3)"))).toMatch(/from other input/);
+    expect(await refusalFor(TWINS.evens.replace("MOD(n, 2)", "MOD(n, 3)"))).toMatch(
+      /the filter changed from MOD\(n, 2\) = 0 to MOD\(n, 3\) = 0.*--accept/,
+    );
     expect(
       await refusalFor(TWINS.evens.replace("COUNT(*)", "COUNT(DISTINCT buyer)"), [
         "SET 'table.optimizer.distinct-agg.split.enabled' = 'true'",
       ]),
-    ).toMatch(/split COUNT DISTINCT/);
+    ).toMatch(/distinct-agg.split.enabled has split it/);
   },
 );
 
@@ -323,11 +330,7 @@ test("a job from COMPILE PLAN is carried over to a new compiled plan", LONG, asy
 
 test("a job with some uids is carried over, and so is one with no chains", LONG, async () => {
   const extras = { uids: { numbers: "the-numbers", window: "the-window" } };
-  const flags =
-    flinkVersion() === "1.20" ? ["--uid", "numbers=the-numbers", "--uid", "window=the-window"] : [];
-  await expectCarried((rate) => streamJob(rate, extras), streamJob(FAST, { ...extras, combined: true }), {
-    flags,
-  });
+  await expectCarried((rate) => streamJob(rate, extras), streamJob(FAST, { ...extras, combined: true }));
   const unchained = { config: { "pipeline.operator-chaining.enabled": "false" } };
   await expectCarried(
     (rate) => streamJob(rate, unchained),
@@ -335,11 +338,9 @@ test("a job with some uids is carried over, and so is one with no chains", LONG,
   );
 });
 
-test("a job takes on uids by --rename, with no plans", LONG, async () => {
+test("a job takes on uids by --rename, with no descriptions", LONG, async () => {
   const uids = { numbers: "a", sum: "b", window: "c" };
-  const { path, carried } = await expectCarried(streamJob, streamJob(FAST, { uids }), {
-    flags: Object.entries(uids).flatMap(([node, uid]) => ["--uid", `${node}=${uid}`]),
-  });
+  const { path, carried } = await expectCarried(streamJob, streamJob(FAST, { uids }));
   const renames = carried.flatMap(({ from, name }) => [
     "--rename",
     `${from}=${uids[name.replace("Source: ", "")]}`,

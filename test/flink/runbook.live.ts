@@ -6,7 +6,8 @@ import { join } from "node:path";
 import { beforeAll, expect, test, vi } from "vitest";
 import { blocksUnder } from "../docs.js";
 import { output, ROOT, run, scratch } from "../helpers.js";
-import { flinkLib, JVM_OPTIONS } from "./jvm.js";
+import { writeFlinkCommand } from "./flink-command.js";
+import { flinkLib } from "./jvm.js";
 import { useFlink } from "./live.js";
 
 const flink = useFlink();
@@ -74,14 +75,14 @@ const jobSource = (keyBy) => `
       }
   }`;
 
+writeFlinkCommand(folder, JARS);
 const variables = { SAVEPOINTS: join(folder.path, "savepoints") };
 
 /** Runs a script as the next one in the same shell, and notes the job that it starts. */
 function shell(script) {
-  const commands = `set -eo pipefail; exec 2>&1; touch kept; . ./kept; PATH=$PWD/node_modules/.bin:$PATH
-    flink() { java ${JVM_OPTIONS.join(" ")} -cp "${JARS}" org.apache.flink.client.cli.CliFrontend "$@"; }`;
+  const commands = `set -eo pipefail; exec 2>&1; touch kept; . ./kept; PATH=$PWD:$PWD/node_modules/.bin:$PATH`;
   const keep = 'echo "SNAPSHOT=$SNAPSHOT SAVEPOINT=$SAVEPOINT M=$M" > kept';
-  const env = { ...process.env, ...variables, FLINK_CONF_DIR: folder.path, NO_COLOR: "1" };
+  const env = { ...process.env, ...variables, NO_COLOR: "1" };
   const printed = output(run("bash", ["-c", `${commands}\n${script}\n${keep}`], { cwd: folder.path, env }));
   variables.JOB_ID = /submitted with JobID (\w+)/.exec(printed)?.[1] ?? variables.JOB_ID;
   return printed;
@@ -277,14 +278,13 @@ test("a new stage leaves each operator its state, through the two jobs' plans", 
   // The stage stands where "seen" stood, and so gets its id.
   const stage = ".keyBy(count -> count, Types.LONG).map(count -> count)";
   build("orders-staged.jar", jobSource(SALTED).replace('.name("count")', `$&${stage}`), "SaltPlan.java");
-  shell("flink info orders-next.jar > old.txt; flink info orders-staged.jar > new.txt");
-  const migrate = "flink-keygroups migrate $SNAPSHOT --out staged --old-job old.txt --new-job new.txt";
-  // Its input now comes through another keyed operator, so the user must say that the state still fits.
-  const [, id] = /"seen" \(id (\w{32})\) computes the same, but from other input/.exec(
-    shell(`${migrate} || true`),
-  );
+  shell(`flink-keygroups describe --out old.json -- flink run orders-next.jar
+    flink-keygroups describe --out new.json -- flink run orders-staged.jar`);
+  const migrate = "flink-keygroups migrate $SNAPSHOT --out staged --old-job old.json --new-job new.json";
+  // Its input now comes through another function, so the user must say that the state still fits.
+  expect(shell(`${migrate} || true`)).toMatch(/"seen".* is changed: it now comes after "Map".*--accept/);
   shell(`flink cancel $JOB_ID
-    ${migrate} --rename seen=${id}
+    ${migrate} --accept seen
     flink run --detached --fromSavepoint $PWD/staged orders-staged.jar`);
   await expect.poll(async () => (await vertexOf("seen")).status, PATIENCE).toBe("RUNNING");
   await expectCounts("staged-questions", 4);

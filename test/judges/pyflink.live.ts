@@ -13,6 +13,42 @@ if (!python)
 const folder = scratch();
 const TENANTS = range(30, (i) => `tenant-${i}`);
 
+test("a PyFlink job is described, and its operators keep their state in a change of its settings", () => {
+  const home = execFileSync(python, ["-c", "import pyflink; print(pyflink.__path__[0], end='')"], {
+    encoding: "utf8",
+  });
+  folder.write(
+    "config.yaml",
+    "rest.address: 127.0.0.1\njobmanager.rpc.address: 127.0.0.1\nenv.java.opts.all: --add-opens=java.base/java.util=ALL-UNNAMED --add-opens=java.base/java.lang=ALL-UNNAMED\n",
+  );
+  const program = folder.write(
+    "described.py",
+    `from pyflink.common import Types
+from pyflink.datastream import StreamExecutionEnvironment
+env = StreamExecutionEnvironment.get_execution_environment()
+env.from_collection([("a", 1)]).key_by(lambda row: row[0], Types.STRING()).sum(1).name("sum").print()
+env.execute()`,
+  );
+  const env = {
+    ...process.env,
+    PATH: `${dirname(python)}:${process.env.PATH}`,
+    PROTOCOL_BUFFERS_PYTHON_IMPLEMENTATION: "python",
+    FLINK_CONF_DIR: folder.path,
+    FLINK_LOG_DIR: folder.path,
+  };
+  const jobs = [2, 3].map((parallelism) => {
+    const out = join(folder.path, `described-${parallelism}.json`);
+    const command = [join(home, "bin/flink"), "run", "-p", `${parallelism}`, "-py", program, "--own-flag"];
+    output(cli(["describe", "--out", out, "--", ...command], "", { env }));
+    return out;
+  });
+  const { verdict, operators } = cliJson(["compare", ...jobs]);
+  expect([verdict, operators]).toEqual([
+    "loads",
+    expect.arrayContaining([expect.objectContaining({ name: expect.stringContaining("sum") })]),
+  ]);
+});
+
 test.each(["process", "thread"])("in %s mode, both keys move to a new max parallelism", (mode) => {
   const input = join(folder.path, mode);
   mkdirSync(input);

@@ -16,14 +16,13 @@ import org.apache.flink.streaming.api.datastream.SingleOutputStreamOperator;
 import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
 import org.apache.flink.streaming.api.windowing.assigners.TumblingEventTimeWindows;
 import org.apache.flink.table.api.CompiledPlan;
-import org.apache.flink.table.api.ExplainDetail;
 import org.apache.flink.table.api.PlanReference;
 import org.apache.flink.table.api.StatementSet;
 import org.apache.flink.table.api.bridge.java.StreamTableEnvironment;
 
 /**
  * A job before or after a change, in SQL or with LocalCombiner. Flink's command runs it from a jar that holds its
- * request as job.json. As a program, it gives its plan, or starts on the cluster of "remotePort", or tells its output.
+ * request as job.json. As a program, it describes itself, or starts on the cluster of "remotePort", or tells its output.
  */
 public class ChangedJob {
     static final TypeInformation<Tuple2<String, Long>> ORDER = Types.TUPLE(Types.STRING, Types.LONG);
@@ -45,11 +44,8 @@ public class ChangedJob {
             output.values().removeIf(count -> count == 0);
             return output;
         }
-        var env = Cluster.environment(request);
-        if (!request.has("explain")) return start(env, request).getJobID().toString();
-        if (!request.has("inserts")) return withStreams(env, request).getExecutionPlan();
-        StatementSet inserts = withTables(env, request);
-        return request.has("compiled") ? compiled(inserts, request).explain(ExplainDetail.JSON_EXECUTION_PLAN) : inserts.explain(ExplainDetail.JSON_EXECUTION_PLAN);
+        if (!request.has("describeTo")) return start(Cluster.environment(request), request).getJobID().toString();
+        return start(Cluster.describing(request), request) != null;
     }
 
     private static JobClient start(StreamExecutionEnvironment env, JsonNode request) throws Exception {
