@@ -98,15 +98,17 @@ test.each([
   expect(importers.filter((file) => imports.get(file).some((path) => imported.test(path)))).toEqual([]);
 });
 
-// These two write the command lines of a pod and of kubectl.
-const library = files.filter((file) => !/^(cli|report|page)\/|cluster\/(manifest|kubernetes)/.test(file));
+// These write the command lines of a pod and of kubectl.
+const library = files.filter(
+  (file) => !/^(cli|report|page)\/|cluster\/(manifest|kubernetes|kubectl)/.test(file),
+);
 const flags = new Set(createProgram().commands.flatMap(({ options }) => options.map(({ long }) => long)));
 
 test("the library names no flag of the command", () => {
   // Flink's own command has a --type too, and a comment may say which --json a type is.
   const named = (file) =>
     textOf(file)
-      .replace(/flink stop --type|`\w+ --json`|flink-keygroups \w+ --json/g, "")
+      .replace(/flink stop --type|`\w+ --json`|flink-keygroups \w+ --(json|out)/g, "")
       .match(/--[a-z][a-z-]+/g) ?? [];
   expect(
     library.flatMap((file) =>

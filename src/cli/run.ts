@@ -1,10 +1,13 @@
 import { type Command, CommanderError } from "commander";
 import { messageOf } from "../core/errors.js";
 import { withoutCredentials } from "../job/address.js";
+import { mayPass } from "../savepoint/io/s3-client.js";
 import { createProgram } from "./program.js";
 import { clearStatus, note } from "./terminal.js";
 
 const BAD_INPUT = 2;
+/** As in sysexits.h. An engine that runs tasks tries one again after this, and not after any other failure. */
+const TEMPORARY_FAILURE = 75;
 
 export function reportFailure(error: unknown): void {
   // Commander has printed its own message, or the help that was asked for.
@@ -18,7 +21,10 @@ export async function runCommand(args: readonly string[]): Promise<void> {
   const program = createProgram();
   const where = program.commands.find((command) => command.name() === "where")!;
   const words = args[0] === "where" ? ["where", ...withKeysLast(where, args.slice(1))] : args;
-  await program.parseAsync(words, { from: "user" }).catch(reportFailure);
+  await program.parseAsync(words, { from: "user" }).catch((error) => {
+    reportFailure(error);
+    if (args[0] === "task" && mayPass(error)) process.exitCode = TEMPORARY_FAILURE;
+  });
 }
 
 /** No option starts with a digit, so such a word is a key. */

@@ -1,7 +1,7 @@
 import { labelOf } from "../core/operator-names.js";
 import { printable } from "../core/show.js";
 import { countOf, wrap } from "../core/words.js";
-import { asResult, isUnsettled, type JobComparison, type Outcome } from "../job/changes/compare.js";
+import { asResult, isUnsettled, type JobComparison, type OperatorFate } from "../job/changes/compare.js";
 import type { WrittenDescription } from "../workflows/commands/describe-job.js";
 import { commandLines, quotePath, wordsFor } from "./commands.js";
 
@@ -28,7 +28,7 @@ const WAYS_OUT = {
 
 /** @param options the choices that the user has made so far */
 export function describeComparison(
-  outcomes: readonly Outcome[],
+  outcomes: readonly OperatorFate[],
   files: [string, string],
   options: object,
 ): string[] {
@@ -51,7 +51,7 @@ export function describeComparison(
   ];
 }
 
-function describeOutcome({ old, now, fate, reason, waysOut }: Outcome): string[] {
+function describeOutcome({ old, now, fate, reason, waysOut }: OperatorFate): string[] {
   const indent = " ".repeat(9);
   const ways = waysOut.flatMap((way) => [
     indent + WAYS_OUT[way[0]![0]],
@@ -62,7 +62,7 @@ function describeOutcome({ old, now, fate, reason, waysOut }: Outcome): string[]
 }
 
 /** The max parallelisms that the new job sets, where the old one did not set the same. */
-function maxParallelismWords(outcomes: readonly Outcome[]): string[] {
+function maxParallelismWords(outcomes: readonly OperatorFate[]): string[] {
   const moved = outcomes.filter(
     ({ old, now }) => old && now?.maxParallelism && now.maxParallelism !== old.maxParallelism,
   );

@@ -4,8 +4,8 @@ import { isFair } from "../core/parallelisms.js";
 import { printable } from "../core/show.js";
 import { countOf, formatParallelisms, listKeys } from "../core/words.js";
 import { identityOfJson, type KeyType } from "../keys/key-type.js";
+import { Intervals, keyGroupFloor } from "../salts/planner/intervals.js";
 import type { PlanSettings } from "../salts/planner/options.js";
-import { keyGroupFloor, Zones } from "../salts/planner/zones.js";
 import type { SaltPlanJson } from "../salts/salt-plan.js";
 import { recommendFrom } from "../skew/recommend.js";
 import { formatImbalance } from "../text/format.js";
@@ -27,7 +27,7 @@ function missedTarget(json: SaltPlanJson, { maxImbalance, splitHotKeys }: PlanSe
   const advice = [
     `Imbalance ${formatImbalance(imbalance, maxImbalance)} misses the target of ${maxImbalance}.`,
   ];
-  const floor = parallelisms ? keyGroupFloor(new Zones(parallelisms, maxParallelism)) : 1;
+  const floor = parallelisms ? keyGroupFloor(new Intervals(parallelisms, maxParallelism)) : 1;
   // A floor just under the target leaves too little room for real keys, so it is to blame too.
   if (parallelisms && floor > (1 + maxImbalance) / 2) {
     const better = recommendFrom(maxParallelism, parallelisms, maxImbalance);

@@ -4,9 +4,8 @@
 import { describe, expect, test } from "vitest";
 import { withFlags } from "../../src/report/commands.js";
 import { readSavepoint } from "../../src/savepoint/index.js";
-import { migrate } from "../../src/savepoint/migrate/migrate-savepoint.js";
 import { total } from "../helpers.js";
-import { WORKERS } from "../savepoint/fixtures.js";
+import { migrate, WORKERS } from "../savepoint/fixtures.js";
 import { flinkVersion } from "./jvm.js";
 import { useFlink } from "./live.js";
 import { migrations, naming, setting, sourcesOf } from "./migrations.js";

@@ -112,8 +112,14 @@ export function useKubernetes() {
             cluster: { server: `https://127.0.0.1:${port}`, "insecure-skip-tls-verify": true },
           },
         ],
-        users: [{ name: "test", user: { token: "token" } }],
-        contexts: [{ name: "test", context: { cluster: "test", user: "test" } }],
+        users: [
+          { name: "test", user: { token: "token" } },
+          { name: "limited", user: { token: "limited" } },
+        ],
+        contexts: [
+          { name: "test", context: { cluster: "test", user: "test" } },
+          { name: "limited", context: { cluster: "test", user: "limited" } },
+        ],
       }),
     );
     launch(
@@ -137,16 +143,21 @@ export function useKubernetes() {
       ],
       ...[
         `--cert-dir=${folder.path}/certs`,
-        `--token-auth-file=${folder.write("tokens", "token,tester,1,system:masters\n")}`,
+        `--token-auth-file=${folder.write("tokens", "token,tester,1,system:masters\nlimited,limited,2\n")}`,
       ],
       ...[
         `--service-account-key-file=${key}`,
         `--service-account-signing-key-file=${key}`,
         "--service-account-issuer=https://127.0.0.1",
       ],
-      ...["--service-cluster-ip-range=10.0.0.0/24", "--disable-admission-plugins=ServiceAccount"],
+      ...[
+        "--service-cluster-ip-range=10.0.0.0/24",
+        "--disable-admission-plugins=ServiceAccount",
+        "--authorization-mode=RBAC",
+      ],
     );
     await vi.waitFor(() => kubectl("create", "namespace", NAMESPACE), { timeout: 120_000, interval: 500 });
+    await kubectl("label", "namespace", NAMESPACE, "pod-security.kubernetes.io/enforce=restricted");
     launch(
       "kube-controller-manager",
       `--kubeconfig=${env.KUBECONFIG}`,

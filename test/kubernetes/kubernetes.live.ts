@@ -2,7 +2,7 @@
 
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { cpSync, readdirSync, readFileSync } from "node:fs";
+import { cpSync, existsSync, readdirSync, readFileSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, expect, test, vi } from "vitest";
@@ -11,7 +11,8 @@ import { migrations, setting } from "../flink/migrations.js";
 import { IN_FILES, INCREMENTAL, onTenants, SNAPPY } from "../flink/state-jobs.js";
 import { CLI, cliJson, output, ROOT, range, run, scratch, seeded } from "../helpers.js";
 import { awsSettings, BUCKET, SECRET, startMinio } from "../s3/minio.js";
-import { workbench } from "../savepoint/fixtures.js";
+import { startProxy } from "../s3/proxy.js";
+import { fixture, workbench } from "../savepoint/fixtures.js";
 import { NAMESPACE, useKubernetes } from "./cluster.js";
 
 const flink = useFlink();
@@ -48,15 +49,15 @@ beforeAll(async () => {
 }, LONG.timeout);
 
 /** The stand-in kubelet knows no secrets, so the pods get the test's credentials as plain values. */
-const templateWith = (settings) =>
+const templateWith = (settings, more = "") =>
   folder.write(
     "pod.yaml",
-    `spec:\n  containers:\n    - name: task\n      env:\n${Object.entries(settings)
+    `spec:\n${more}  containers:\n    - name: task\n      env:\n${Object.entries(settings)
       .map(([name, value]) => `        - { name: ${name}, value: "${value}" }\n`)
       .join("")}`,
   );
 
-function migrate(input, out, flags, settings = awsSettings(minio.port)) {
+function migrate(input, out, flags, settings = awsSettings(minio.port), moreOfPod = "") {
   const args = [
     "migrate",
     input,
@@ -69,7 +70,7 @@ function migrate(input, out, flags, settings = awsSettings(minio.port)) {
     "--namespace",
     NAMESPACE,
     "--pod-template",
-    templateWith(settings),
+    templateWith(settings, moreOfPod),
     "--json",
     ...flags,
   ];
@@ -182,3 +183,48 @@ test("a failure shows the task's own message, from the store or else from its po
   expect(refused.stderr).toMatch(/error: a task of the wave sort failed: .*the credentials are refused/);
   await expectNoJobs();
 });
+
+test("a task that finds its store busy is tried again, and the wait is reported", LONG, async () => {
+  const proxy = await startProxy(minio.port);
+  let attempts = 0;
+  kubelet.onStart = () => attempts++;
+  proxy.fate = () => (attempts === 1 ? [503, "SlowDown"] : undefined);
+  const input = await minio.upload(fixture("snappy-files"), "busy-input");
+  const { status, stderr } = await migrate(
+    input,
+    `s3://${BUCKET}/busy`,
+    ["-m", "360", "--tasks", "1"],
+    awsSettings(proxy.port),
+  ).ended;
+  proxy.stop();
+  expect([status, stderr]).toEqual([
+    0,
+    expect.stringMatching(/waiting \(1 attempt failed, the last with .*503/),
+  ]);
+});
+
+test(
+  "a pod that the namespace refuses shows at once, or else by its Job's events, and never waits for ever",
+  LONG,
+  async () => {
+    const refused = (out) =>
+      migrate(fixture("tenants"), out, ["-m", "360", "--tasks", "1"], undefined, "  hostNetwork: true\n")
+        .ended;
+    const out = newFolder();
+    expect([await refused(out), existsSync(out)]).toEqual([
+      expect.objectContaining({ status: 2, stderr: expect.stringContaining("violates PodSecurity") }),
+      false,
+    ]);
+
+    // This user may not create pods, and so cannot try one out.
+    await kubectl("create", "role", "jobs", "--verb=create,get,list,delete", "--resource=jobs,events");
+    await kubectl("create", "rolebinding", "jobs", "--role=jobs", "--user=limited");
+    await kubectl("config", "use-context", "limited");
+    const { status, stderr } = await refused(out).finally(() => kubectl("config", "use-context", "test"));
+    expect([status, stderr]).toEqual([
+      2,
+      expect.stringMatching(/waiting \(FailedCreate.*error: no task of the wave sort has run.*PodSecurity/s),
+    ]);
+    await expectNoJobs();
+  },
+);

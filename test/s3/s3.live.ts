@@ -339,19 +339,19 @@ describe("each failure has an error of its own, and none shows the secret", () =
   });
 });
 
-test("pieces of any size are joined into one object", async () => {
+test("chunks of any size are joined into one object", async () => {
   const { store, path } = await locate("path", `s3://${BUCKET}/joining`);
-  const pieces = [7 << 20, 100, 0, 3 << 20, 12 << 20, 5].map((size) => randomBytes(size));
-  for (const [i, bytes] of pieces.entries()) await store.putIfAbsent(`${path}/${i}`, bytes, PRIVATE);
+  const chunks = [7 << 20, 100, 0, 3 << 20, 12 << 20, 5].map((size) => randomBytes(size));
+  for (const [i, bytes] of chunks.entries()) await store.putIfAbsent(`${path}/${i}`, bytes, PRIVATE);
   await store.putIfAbsent(`${path}/1`, Buffer.from("too late"), PRIVATE);
   await store.join(
     `${path}/whole`,
-    pieces.map(({ length }, i) => ({ path: `${path}/${i}`, size: length })),
+    chunks.map(({ length }, i) => ({ path: `${path}/${i}`, size: length })),
     0,
     PRIVATE,
   );
   const { Body } = await minio.s3.getObject({ Bucket: BUCKET, Key: "joining/whole" });
-  expect(Buffer.concat(pieces).equals(await Body.transformToByteArray())).toBe(true);
+  expect(Buffer.concat(chunks).equals(await Body.transformToByteArray())).toBe(true);
 });
 
 describe("an upload in parts", () => {
@@ -372,8 +372,8 @@ describe("an upload in parts", () => {
     const prefix = newPrefix();
     await migrateSavepoint(LARGE, at(prefix), M);
     expect([hits, await openUploads()]).toEqual([fate === "slow" ? 1 : 2, []]);
-    expect((await readSavepoint(at(prefix))).operators).toHaveLength(
-      (await readSavepoint(LARGE)).operators.length,
+    expect((await readSavepoint(at(prefix))).operators).toContainEqual(
+      expect.objectContaining({ uid: "states", maxParallelism: 720 }),
     );
   });
 });

@@ -7,6 +7,7 @@ import {
   readdirSync,
   readFileSync,
   rmSync,
+  symlinkSync,
   utimesSync,
   writeFileSync,
 } from "node:fs";
@@ -17,8 +18,8 @@ import { migrateSavepoint } from "../../src/savepoint/index.js";
 import { disk } from "../../src/savepoint/io/disk.js";
 import { partsOfJoin } from "../../src/savepoint/io/s3-join.js";
 import { runClusterTask } from "../../src/savepoint/migrate/cluster/cluster-task.js";
-import { jobManifest, readPodTemplate } from "../../src/savepoint/migrate/cluster/manifest.js";
-import { cutEvenly } from "../../src/savepoint/migrate/shares.js";
+import { jobManifest, parsePodTemplate } from "../../src/savepoint/migrate/cluster/manifest.js";
+import { splitEvenly } from "../../src/savepoint/migrate/splits.js";
 import { filesOf } from "../../src/savepoint/state/operators.js";
 import { command, commandJson } from "../cli/in-process.js";
 import { cli, output, range, SEEDED, SLOW, total } from "../helpers.js";
@@ -152,6 +153,47 @@ describe("tasks", SLOW, () => {
   });
 });
 
+describe("a migration that was begun goes on", SLOW, () => {
+  const resultsIn = (path) => readdirSync(path).filter((name) => name.includes("-result-"));
+
+  test("in another scratch folder, and from the same input by another path", async () => {
+    const [full, other, link] = [bench.write("full", ""), bench.newPath(), bench.newPath()];
+    const prepared = await prepare(fixture("snappy-files"), { ...M, scratch: join(full, "no-room") });
+    await expect(runWaves(prepared)).rejects.toThrow(/ENOTDIR/);
+    symlinkSync(fixture("snappy-files"), link);
+    await runWaves(await prepare(join(link, "_metadata"), { ...M, scratch: other }, prepared.path));
+    await expectFlinksEntries(prepared.path, "snappy-files");
+    expect(readdirSync(other)).toEqual([]);
+  });
+
+  test("with the flag that a wave has asked for, from the tasks that have finished", async () => {
+    const options = salting(planWith({ "tenant-0": [4, 7] }));
+    const prepared = await prepare(fixture("tenants"), { ...options, allowSplitState: false });
+    await expect(runWaves(prepared)).rejects.toThrow(/`allowSplitState`/);
+    const finished = resultsIn(prepared.path);
+    const again = await prepare(fixture("tenants"), options, prepared.path);
+    expect([finished.length, resultsIn(prepared.path)]).toEqual([7, finished]);
+    await expectOnlyASavepoint(await runWaves(again));
+  });
+
+  test("in a copy of its folder, and leaves the original alone", async () => {
+    const prepared = await prepare(fixture("snappy-files"), M);
+    await runWaves(before(prepared, "cut"));
+    const [names, path] = [readdirSync(prepared.path), bench.newPath()];
+    cpSync(prepared.path, path, { recursive: true });
+    await expectFlinksEntries(await runWaves({ ...prepared, path }), "snappy-files");
+    expect(readdirSync(prepared.path)).toEqual(names);
+  });
+});
+
+test("a task on a snapshot that has no work plan claims nothing", async () => {
+  expect(await command(`task ${fixture("tenants")} --wave commit --index 0`)).toMatchObject({
+    status: 2,
+    stdout: "",
+    stderr: expect.stringMatching(/has no work plan.*It is a snapshot already/),
+  });
+});
+
 describe("there is no _metadata", SLOW, () => {
   const inFolder = (path, test) =>
     readdirSync(path)
@@ -182,12 +224,6 @@ describe("there is no _metadata", SLOW, () => {
       /has no work plan/,
     ],
     [
-      "if what an earlier wave has decided is gone",
-      "gather",
-      ({ path }) => inFolder(path, (name) => name.includes("-share-")).map((file) => rmSync(file)),
-      /is missing. Delete the folder/,
-    ],
-    [
       "if _metadata has changed",
       "gather",
       (_, input) => utimesSync(join(input, "_metadata"), 1, 1),
@@ -199,18 +235,6 @@ describe("there is no _metadata", SLOW, () => {
       (_, input) => inFolder(input, (name) => name !== "_metadata").map((file) => appendFileSync(file, "x")),
       /has changed since/,
     ],
-    [
-      "if a shard is spoilt",
-      "gather",
-      ({ path }) => inFolder(path, (name) => name.startsWith("_sorting")).map(spoil),
-      /differs from the input|damaged/,
-    ],
-    [
-      "if a joined file is spoilt",
-      "check",
-      ({ path }) => inFolder(path, (name) => name.endsWith("-joined")).map(spoil),
-      /differs from the input/,
-    ],
   ])("%s", async (_, wave, change, message) => {
     const input = bench.newPath();
     cpSync(fixture("snappy-files"), input, { recursive: true });
@@ -219,6 +243,52 @@ describe("there is no _metadata", SLOW, () => {
     change(prepared, input);
     await expect(runWaves(prepared)).rejects.toThrow(message);
     expect(existsSync(join(prepared.path, "_metadata"))).toBe(false);
+  });
+
+  test.each([
+    [
+      "a spoilt shard",
+      "gather",
+      (name) => name.startsWith("_sorting"),
+      spoil,
+      /differs from the input|damaged/,
+    ],
+    ["a lost shard", "gather", (name) => name.startsWith("_sorting"), (file) => rmSync(file), /ENOENT/],
+    [
+      "a lost assignment",
+      "gather",
+      (name) => name.includes("-assignment-"),
+      (file) => rmSync(file),
+      /is missing/,
+    ],
+    ["a spoilt joined file", "check", (name) => name.endsWith("-joined"), spoil, /differs from the input/],
+  ])("after %s, until the same command does the work anew", async (_, wave, isHit, harm, message) => {
+    const prepared = await prepare(fixture("snappy-files"), M);
+    await runWaves(before(prepared, wave));
+    inFolder(prepared.path, isHit).map(harm);
+    const error = await runWaves(prepared).catch((each) => each);
+    expect([error.message, existsSync(join(prepared.path, "_metadata"))]).toEqual([
+      expect.stringMatching(message),
+      false,
+    ]);
+    expect(error.message).toContain("Run its migrate command again");
+    await expectFlinksEntries(
+      await runWaves(await prepare(fixture("snappy-files"), M, prepared.path)),
+      "snappy-files",
+    );
+  });
+
+  test("if a later checkpoint has come since the work was planned, unless that is allowed", async () => {
+    const job = bench.copy("incremental");
+    const input = checkpointIn(job);
+    const prepared = await prepare(input, M);
+    await runWaves(before(prepared, "commit"));
+    cpSync(input, join(job, "chk-9999"), { recursive: true });
+    await expect(runWaves(prepared)).rejects.toThrow(/chk-9999 lies beside/);
+    await expectFlinksEntries(
+      await runWaves(await prepare(input, { ...M, allowOlderCheckpoint: true }, prepared.path)),
+      "incremental",
+    );
   });
 });
 
@@ -258,24 +328,29 @@ describe("the command", SLOW, () => {
 });
 
 test("a manifest keeps the template's settings, and a path as text", () => {
-  const template = readPodTemplate(
+  const template = parsePodTemplate(
     "spec:\n  serviceAccountName: flink\n  containers:\n    - name: own\n      envFrom: [{ secretRef: { name: s3 } }]\n",
   );
   expect(
-    jobManifest({ name: "sort", tasks: 3 }, "/a/$(HOME)/$$x/$y", "mark", "image", template).spec.template
-      .spec,
+    jobManifest({ name: "sort", tasks: 3 }, "run", {
+      outPath: "/a/$(HOME)/$$x/$y",
+      image: "image",
+      template,
+      scratchBytes: 2 ** 30,
+    }).spec.template.spec,
   ).toMatchObject({
     serviceAccountName: "flink",
     containers: [
       {
         name: "own",
         envFrom: [{ secretRef: { name: "s3" } }],
+        resources: { requests: { "ephemeral-storage": "1088Mi" } },
         args: ["task", "/a/$$(HOME)/$$$$x/$y", "--wave", "sort"],
       },
     ],
   });
-  expect(() => readPodTemplate("kind: Deployment\nspec: {}")).toThrow(/must be a Pod/);
-  expect(() => readPodTemplate("spec: { containers: [{ name: a }, { name: b }] }")).toThrow(
+  expect(() => parsePodTemplate("kind: Deployment\nspec: {}")).toThrow(/must be a Pod/);
+  expect(() => parsePodTemplate("spec: { containers: [{ name: a }, { name: b }] }")).toThrow(
     /one container at most/,
   );
 });
@@ -287,7 +362,7 @@ test("shares cover every key group once, and none is over 1.3 fair ones while th
   });
   fc.assert(
     fc.property(things, fc.integer({ min: 1, max: 40 }), (lists, count) => {
-      const shares = cutEvenly(
+      const shares = splitEvenly(
         lists.map((sizes, of) => ({ of, first: 0, sizes })),
         count,
       );

@@ -5,8 +5,10 @@ import { join } from "node:path";
 import { idOfUid } from "../../src/core/operator-names.js";
 import { planSalts, Types } from "../../src/index.js";
 import { ByteWriter } from "../../src/savepoint/format/byte-writer.js";
-import { operatorPieces } from "../../src/savepoint/format/metadata-writer.js";
+import { operatorChunks } from "../../src/savepoint/format/metadata-writer.js";
+import { migrateSavepoint } from "../../src/savepoint/index.js";
 import { checkSnapshotRequest, SnapshotReader } from "../../src/savepoint/keys/snapshot-reader.js";
+import { RUNNERS } from "../../src/savepoint/migrate/runner-settings.js";
 import { findKeyed } from "../../src/savepoint/state/operators.js";
 import { ROOT, scratch } from "../helpers.js";
 
@@ -25,6 +27,10 @@ export const WORKERS = {
   leastForWorkers: 0,
   workerFile: join(ROOT, "dist/migrate-worker.cjs"),
 };
+
+/** Migrates with other settings for its runners. */
+export const migrate = (path, out, options, runners) =>
+  migrateSavepoint(path, out, { ...options, [RUNNERS]: runners });
 
 /** A folder to work in for the length of a test file. */
 export function workbench() {
@@ -94,10 +100,10 @@ export async function editable(path) {
 }
 
 export function metadataBytes({ head, tail }, operators) {
-  const pieces = operators.flatMap((operator) => [...operatorPieces(operator)]);
+  const chunks = operators.flatMap((operator) => [...operatorChunks(operator)]);
   return Buffer.concat([
     new ByteWriter().bytes(head).int(operators.length).done(),
-    ...pieces.map((piece) => piece.bytes ?? piece),
+    ...chunks.map((chunk) => chunk.bytes ?? chunk),
     tail,
   ]);
 }

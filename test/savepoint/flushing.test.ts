@@ -4,10 +4,9 @@ import { existsSync } from "node:fs";
 import { setTimeout } from "node:timers/promises";
 import { afterEach, expect, test, vi } from "vitest";
 import { disk } from "../../src/savepoint/io/disk.js";
-import { migrate } from "../../src/savepoint/migrate/migrate-savepoint.js";
 import { NewFiles } from "../../src/savepoint/migrate/output/new-files.js";
 import { range, SLOW } from "../helpers.js";
-import { fixture, WORKERS, workbench } from "./fixtures.js";
+import { fixture, migrate, WORKERS, workbench } from "./fixtures.js";
 
 const bench = workbench();
 const { create, publish } = disk;
@@ -25,10 +24,10 @@ function changeFiles(change) {
 test("no file is read back before it is whole", SLOW, async () => {
   // Like an object on S3, it shows none of its bytes until it is finished.
   changeFiles((file) => {
-    const pieces = [];
+    const chunks = [];
     return {
-      append: async (piece) => void pieces.push(Buffer.from(piece)),
-      finish: () => setTimeout(10).then(() => file.append(Buffer.concat(pieces))),
+      append: async (chunk) => void chunks.push(Buffer.from(chunk)),
+      finish: () => setTimeout(10).then(() => file.append(Buffer.concat(chunks))),
     };
   });
   await expect(migrateTo(bench.newPath())).resolves.toMatchObject({ maxParallelism: 720 });

@@ -16,7 +16,6 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { assignKeyToParallelOperator, planSalts, sqlKey, Types } from "../../src/index.js";
 import { migrateSavepoint, readSavepoint } from "../../src/savepoint/index.js";
-import { migrate } from "../../src/savepoint/migrate/migrate-savepoint.js";
 import { CLI, range, run, SLOW, total } from "../helpers.js";
 import {
   editable,
@@ -24,6 +23,7 @@ import {
   inline,
   keyedStateOf,
   metadataOf,
+  migrate,
   planWith,
   readingOf,
   salting,

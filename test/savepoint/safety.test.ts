@@ -12,9 +12,8 @@ import {
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { migrateSavepoint, readSavepoint } from "../../src/savepoint/index.js";
-import { migrate } from "../../src/savepoint/migrate/migrate-savepoint.js";
 import { range, SLOW, total } from "../helpers.js";
-import { editable, fixture, planWith, salting, withUid, workbench } from "./fixtures.js";
+import { editable, fixture, migrate, planWith, salting, withUid, workbench } from "./fixtures.js";
 import { keysIn } from "./readings.js";
 
 const bench = workbench();

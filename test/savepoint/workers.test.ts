@@ -6,10 +6,18 @@ import { join, relative } from "node:path";
 import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
 import { migrateSavepoint } from "../../src/savepoint/index.js";
 import { disk } from "../../src/savepoint/io/disk.js";
-import { migrate } from "../../src/savepoint/migrate/migrate-savepoint.js";
 import { output, ROOT, range, SLOW, total } from "../helpers.js";
 import { userProject } from "../package/project.js";
-import { checkpointIn, fixture, planWith, readingOf, salting, WORKERS, workbench } from "./fixtures.js";
+import {
+  checkpointIn,
+  fixture,
+  migrate,
+  planWith,
+  readingOf,
+  salting,
+  WORKERS,
+  workbench,
+} from "./fixtures.js";
 import { keysIn, sorted } from "./readings.js";
 
 const bench = workbench();

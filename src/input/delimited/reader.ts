@@ -2,7 +2,7 @@ import { badInput } from "../../core/errors.js";
 import { show } from "../../core/show.js";
 import { countOf } from "../../core/words.js";
 import { type CellDecoder, type CellValue, cellDecoder, dialectOf, NAME_A_DIALECT } from "../dialects.js";
-import { checkNotDrawn, checkNotFooter } from "../furniture.js";
+import { checkNotDrawn, checkNotFooter } from "../drawn-tables.js";
 import type { Reading } from "../reading.js";
 import type { Source } from "../source.js";
 import type { RecordReader, Text } from "../text.js";

@@ -2,7 +2,7 @@ import { badInput } from "../../core/errors.js";
 import { wrongValue } from "../../core/guards.js";
 import { checkBare } from "../delimited/layout.js";
 import { cellDecoder, dialectOf } from "../dialects.js";
-import { checkNotDrawn, checkNotFooter } from "../furniture.js";
+import { checkNotDrawn, checkNotFooter } from "../drawn-tables.js";
 import type { Format } from "../reading.js";
 import type { Text } from "../text.js";
 import { textCells } from "../text-cells.js";

@@ -7,7 +7,12 @@ import { computeDefaultMaxParallelism } from "../../core/key-groups.js";
 import { findOperator, labelOf } from "../../core/operator-names.js";
 import { checkOptions } from "../../core/options.js";
 import { type Choices, COMPARE_OPTIONS, type CompareOptions, checkChoices, findTargets } from "./choices.js";
-import { type DescribedJob, type JobDescription, type JobOperator, loadDescription } from "./description.js";
+import {
+  type DescribedJob,
+  type DescribedOperator,
+  type JobDescription,
+  loadDescription,
+} from "./description.js";
 import { type Difference, findDifference } from "./difference.js";
 import { describeInputChange, stepsBefore } from "./input-change.js";
 import { Pairing } from "./pairing.js";
@@ -55,16 +60,16 @@ export function compareJobs(
   return asResult(judgeDescriptions(oldJob, newJob, options));
 }
 
-export function judgeDescriptions(oldJob: unknown, newJob: unknown, options: CompareOptions): Outcome[] {
+export function judgeDescriptions(oldJob: unknown, newJob: unknown, options: CompareOptions): OperatorFate[] {
   checkOptions("options", options, COMPARE_OPTIONS);
   const choices = checkChoices(options);
   return judgeChange(loadDescription("the old job", oldJob), loadDescription("the new job", newJob), choices);
 }
 
 /** An operator's fate, with all that a report or a migration needs beside it. */
-export interface Outcome {
-  old: JobOperator | undefined;
-  now: JobOperator | undefined;
+export interface OperatorFate {
+  old: DescribedOperator | undefined;
+  now: DescribedOperator | undefined;
   fate: Fate;
   reason: string;
   /** The user has asked for its state to be left out. */
@@ -73,10 +78,10 @@ export interface Outcome {
   waysOut: [option: keyof CompareOptions, value: string][][];
 }
 
-export const isUnsettled = ({ fate, isDropped }: Outcome): boolean =>
+export const isUnsettled = ({ fate, isDropped }: OperatorFate): boolean =>
   fate === "broken" || fate === "changed" || (fate === "gone" && !isDropped);
 
-export function asResult(outcomes: readonly Outcome[]): JobComparison {
+export function asResult(outcomes: readonly OperatorFate[]): JobComparison {
   const operators = outcomes.map(({ old, now, fate, reason }) => ({
     name: (old ?? now)!.name,
     from: old?.id ?? null,
@@ -86,32 +91,32 @@ export function asResult(outcomes: readonly Outcome[]): JobComparison {
   }));
   if (outcomes.some(({ fate }) => fate === "broken")) return { verdict: "broken", operators };
   if (outcomes.some(isUnsettled)) return { verdict: "decide", operators };
-  const isRewritten = ({ old, fate, isDropped }: Outcome) =>
+  const isRewritten = ({ old, fate, isDropped }: OperatorFate) =>
     fate === "moved" || (isDropped && roleOf(old!).holdsState);
   return { verdict: outcomes.some(isRewritten) ? "migrate" : "loads", operators };
 }
 
-export function judgeChange(oldJob: DescribedJob, newJob: DescribedJob, choices: Choices): Outcome[] {
+export function judgeChange(oldJob: DescribedJob, newJob: DescribedJob, choices: Choices): OperatorFate[] {
   return new ChangeJudge(oldJob, newJob, choices).outcomes();
 }
 
 const LISTED_CANDIDATES = 4;
 
 class ChangeJudge {
-  private readonly chosen: Map<JobOperator, JobOperator[]>;
-  private readonly accepted: Set<JobOperator>;
+  private readonly chosen: Map<DescribedOperator, DescribedOperator[]>;
+  private readonly accepted: Set<DescribedOperator>;
   private readonly pairing: Pairing;
   private readonly oldTrace: Trace;
   private readonly newTrace: Trace;
-  private readonly oldById: Map<string, JobOperator>;
+  private readonly oldById: Map<string, DescribedOperator>;
   /** The new operators with no partner, by their label. */
-  private readonly unpaired = new Map<string, JobOperator[]>();
+  private readonly unpaired = new Map<string, DescribedOperator[]>();
   /** The new operators that Flink would give the state of each old id to, with no migration. */
-  private readonly restoring = new Map<string, JobOperator[]>();
+  private readonly restoring = new Map<string, DescribedOperator[]>();
   /** For each new operator, the nearest one after it that has state and starts empty. */
-  private readonly emptyAfter = new Map<JobOperator, JobOperator>();
+  private readonly emptyAfter = new Map<DescribedOperator, DescribedOperator>();
   /** The new operators that feed one with a partner, however far on. */
-  private readonly feedingPaired = new Set<JobOperator>();
+  private readonly feedingPaired = new Set<DescribedOperator>();
 
   constructor(
     private readonly oldJob: DescribedJob,
@@ -138,14 +143,14 @@ class ChangeJudge {
     }
   }
 
-  outcomes(): Outcome[] {
+  outcomes(): OperatorFate[] {
     const ofOld = this.oldJob.operators.filter(needsPartner).flatMap((old) => this.ofOld(old));
     const listed = new Set(ofOld.map(({ now }) => now));
     const ofNew = this.newJob.operators.filter((now) => !listed.has(now)).flatMap((now) => this.ofNew(now));
     return [...ofOld, ...ofNew];
   }
 
-  private ofOld(old: JobOperator): Outcome[] {
+  private ofOld(old: DescribedOperator): OperatorFate[] {
     const partners = this.pairing.newOf.get(old) ?? [];
     if (this.isDropped(old))
       return [
@@ -168,15 +173,15 @@ class ChangeJudge {
     return partners.flatMap((now) => this.ofPair(old, now));
   }
 
-  private isDropped(old: JobOperator): boolean {
+  private isDropped(old: DescribedOperator): boolean {
     return this.chosen.get(old)?.length === 0;
   }
 
-  private candidatesFor(old: JobOperator): JobOperator[] {
+  private candidatesFor(old: DescribedOperator): DescribedOperator[] {
     return (this.unpaired.get(roleOf(old).label) ?? []).slice(0, LISTED_CANDIDATES);
   }
 
-  private readTwice(old: JobOperator, scans: readonly JobOperator[]): Outcome {
+  private readTwice(old: DescribedOperator, scans: readonly DescribedOperator[]): OperatorFate {
     const reason = `the new job scans its table ${scans.length} times, and a scan with no position would read it all again`;
     return {
       old,
@@ -187,7 +192,7 @@ class ChangeJudge {
     };
   }
 
-  private ofUnpaired(old: JobOperator): Outcome[] {
+  private ofUnpaired(old: DescribedOperator): OperatorFate[] {
     const { holdsState, isSource } = roleOf(old);
     const candidates = this.candidatesFor(old).filter(
       (now) => this.differenceOf(old, now)?.fate !== "broken",
@@ -199,15 +204,15 @@ class ChangeJudge {
       candidates.length === 0
         ? "no operator of the new job takes its place"
         : `nothing shows whether its place is taken by ${candidates.map(labelOf).join(" or ")}`;
-    const renames = candidates.map((now): Outcome["waysOut"][0] => [["rename", `${old.id}=${now.id}`]]);
+    const renames = candidates.map((now): OperatorFate["waysOut"][0] => [["rename", `${old.id}=${now.id}`]]);
     return [{ old, now: undefined, fate: "gone", reason, waysOut: [...renames, [["drop", old.id]]] }];
   }
 
-  private isOnlyScan(old: JobOperator): boolean {
+  private isOnlyScan(old: DescribedOperator): boolean {
     return !this.oldJob.operators.some((other) => other !== old && roleOf(other).label === roleOf(old).label);
   }
 
-  private differenceOf(old: JobOperator, now: JobOperator): Difference | undefined {
+  private differenceOf(old: DescribedOperator, now: DescribedOperator): Difference | undefined {
     const salted = this.choices.salted?.ids.includes(old.id) ? this.choices.salted : undefined;
     return findDifference(
       { job: this.oldJob, operator: old, traced: this.oldTrace.get(old)!, hasSalt: salted?.before },
@@ -215,7 +220,7 @@ class ChangeJudge {
     );
   }
 
-  private ofPair(old: JobOperator, now: JobOperator): Outcome[] {
+  private ofPair(old: DescribedOperator, now: DescribedOperator): OperatorFate[] {
     const { holdsState, isSink, isSource } = roleOf(old);
     const pair = { old, now, waysOut: [] };
     const late = this.whyLate(now, old);
@@ -276,8 +281,8 @@ class ChangeJudge {
 
   private explain(
     difference: Difference,
-    old: JobOperator,
-    now: JobOperator,
+    old: DescribedOperator,
+    now: DescribedOperator,
   ): { reason: string; mustWait?: boolean }[] {
     const { holdsState, isSink, isSource, kind } = roleOf(old);
     const state = /Aggregate|Reduce/.test(kind) ? "the old totals keep" : "the state so far keeps";
@@ -302,7 +307,7 @@ class ChangeJudge {
   }
 
   /** Whether a sink gets the same rows as before, with columns added or taken away. */
-  private hasOtherColumnsOnly(old: JobOperator, now: JobOperator): boolean {
+  private hasOtherColumnsOnly(old: DescribedOperator, now: DescribedOperator): boolean {
     const inputs = [this.oldTrace.get(old)!.inputs[0]!, this.newTrace.get(now)!.inputs[0]!];
     const [fewer, more] = inputs
       .map(({ columns }) => columns.map(({ origin }) => origin))
@@ -311,27 +316,27 @@ class ChangeJudge {
     return isSubset && rowsOf(inputs[0]!) === rowsOf(inputs[1]!);
   }
 
-  private getsNewBatchWatermarks(now: JobOperator, old: JobOperator | undefined): boolean {
-    const getsThem = (trace: Trace, operator: JobOperator) =>
+  private getsNewBatchWatermarks(now: DescribedOperator, old: DescribedOperator | undefined): boolean {
+    const getsThem = (trace: Trace, operator: DescribedOperator) =>
       trace.get(operator)!.inputs.some((input) => input.hasBatchWatermarks);
     return getsThem(this.newTrace, now) && !(old && getsThem(this.oldTrace, old));
   }
 
   /** No choice gets past this, since the fault is in the new job and not in any state. */
-  private whyLate(now: JobOperator, old: JobOperator | undefined): string | undefined {
+  private whyLate(now: DescribedOperator, old: DescribedOperator | undefined): string | undefined {
     if (usesEventTime(now) !== "yes" || !this.getsNewBatchWatermarks(now, old)) return undefined;
     return "mini-batch gives it watermarks of processing time, so it would drop its records as late unless it runs in a job of its own or without mini-batch";
   }
 
   /** What keeps Flink from giving an old operator's state to its partner, and to no other, with no migration. */
-  private whyNotLoaded(old: JobOperator, now: JobOperator): string | undefined {
+  private whyNotLoaded(old: DescribedOperator, now: DescribedOperator): string | undefined {
     const takers = this.restoring.get(old.id) ?? [];
     if (!takers.includes(now)) return "it has another id";
     const other = takers.find((taker) => taker !== now && roleOf(taker).holdsState);
     return other ? `Flink would give it to ${labelOf(other)} too` : whyOtherKeyGroups(old, now);
   }
 
-  private ofNew(now: JobOperator): Outcome[] {
+  private ofNew(now: DescribedOperator): OperatorFate[] {
     const alone = { old: undefined, now, waysOut: [] };
     const late = this.whyLate(now, this.pairing.oldOf.get(now));
     if (late) return [{ ...alone, fate: "broken", reason: late }];
@@ -344,7 +349,7 @@ class ChangeJudge {
 }
 
 /** A job that sets no max parallelism gets its snapshot's, which we take to be the default of its own parallelism. */
-function whyOtherKeyGroups(old: JobOperator, now: JobOperator): string | undefined {
+function whyOtherKeyGroups(old: DescribedOperator, now: DescribedOperator): string | undefined {
   const stored = old.maxParallelism ?? computeDefaultMaxParallelism(Math.max(1, old.parallelism));
   if (now.maxParallelism !== null && now.maxParallelism !== stored)
     return `its max parallelism goes from ${stored} to ${now.maxParallelism}`;
@@ -364,9 +369,9 @@ function resolveTargets(
   oldJob: DescribedJob,
   newJob: DescribedJob,
   choices: Choices,
-): Map<JobOperator, JobOperator[]> {
+): Map<DescribedOperator, DescribedOperator[]> {
   const free = new Map(newJob.operators.filter(needsPartner).map((now) => [now.id, now]));
-  const chosen = new Map<JobOperator, JobOperator[]>();
+  const chosen = new Map<DescribedOperator, DescribedOperator[]>();
   for (const [old, targets] of findTargets(oldJob.operators, choices)) {
     if (targets.length > 1 && !roleOf(old).isSource)
       throw badCall(
@@ -387,7 +392,7 @@ function resolveTargets(
 }
 
 /** An operator of the old job, or else of the new. */
-function findInEither(oldJob: DescribedJob, newJob: DescribedJob, name: string): JobOperator {
+function findInEither(oldJob: DescribedJob, newJob: DescribedJob, name: string): DescribedOperator {
   const find = ({ operators }: DescribedJob) =>
     findOperator(operators.filter(needsPartner), name, "`accept`", "operators");
   try {

@@ -13,7 +13,7 @@ const VERSION = 1;
 export type JobDescription = string | URL | { version: number; operators: readonly unknown[] };
 
 /** One operator of a job. */
-export interface JobOperator {
+export interface DescribedOperator {
   id: string;
   uid: string | null;
   /** From `setUidHash`. Flink restores the state of this id in place of the operator's own, if a snapshot has it. */
@@ -46,8 +46,8 @@ export interface JobOperator {
 
 /** A union is no operator, but several edges into one side. */
 export interface Edge {
-  from: JobOperator;
-  to: JobOperator;
+  from: DescribedOperator;
+  to: DescribedOperator;
   /** Which of the operator's inputs this is, from 0. */
   side: number;
   /** Such as "HASH" or "FORWARD". */
@@ -64,7 +64,7 @@ export interface DescribedJob {
   /** The settings that change what a SQL expression gives. */
   sqlSettings: Record<string, string>;
   /** Each comes after all of its inputs. */
-  operators: JobOperator[];
+  operators: DescribedOperator[];
 }
 
 const HOW_TO_DESCRIBE =
@@ -102,8 +102,8 @@ function readJson(json: unknown): DescribedJob {
     throw unsupported(`its version must be ${VERSION}, got ${version}. Upgrade flink-keygroups`);
   checkFields(json, JOB_FIELDS);
 
-  const written = json as Omit<DescribedJob, "operators"> & { operators: JobOperator[] };
-  const byId = new Map<unknown, JobOperator>();
+  const written = json as Omit<DescribedJob, "operators"> & { operators: DescribedOperator[] };
+  const byId = new Map<unknown, DescribedOperator>();
   for (const operator of written.operators) {
     checkFields(operator, OPERATOR_FIELDS);
     if (byId.has(operator.id)) throw damaged(`two operators have the id ${operator.id}`);
@@ -123,7 +123,7 @@ function readJson(json: unknown): DescribedJob {
   return { flink, sqlSettings: written.sqlSettings, operators: inputsFirst([...byId.values()]) };
 }
 
-function inputsFirst(operators: readonly JobOperator[]): JobOperator[] {
+function inputsFirst(operators: readonly DescribedOperator[]): DescribedOperator[] {
   const waitingFor = new Map(operators.map((operator) => [operator, operator.inputs.length]));
   const ordered = operators.filter(({ inputs }) => inputs.length === 0);
   // The loop goes on to what is added during it.

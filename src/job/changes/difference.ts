@@ -2,7 +2,7 @@
 // or what harmless.ts lists.
 
 import { printable, show } from "../../core/show.js";
-import type { DescribedJob, JobOperator } from "./description.js";
+import type { DescribedJob, DescribedOperator } from "./description.js";
 import { keepSameState, mayDiffer, survivesUpgrade, TTL_FIELDS, ttlMayComeOrGo } from "./harmless.js";
 import { isFlinksClass, roleOf, usesEventTime } from "./roles.js";
 import { withoutBrackets } from "./sql-text.js";
@@ -20,13 +20,13 @@ export interface Difference {
 /** One operator of a pair. */
 export interface Partner {
   job: DescribedJob;
-  operator: JobOperator;
+  operator: DescribedOperator;
   traced: Traced;
   /** Set on both if a migration rewrites the pair's keys: whether this one's key has a salt. */
   hasSalt?: boolean | undefined;
 }
 
-type Check = (old: Partner, now: Partner) => Difference[];
+type PairCheck = (old: Partner, now: Partner) => Difference[];
 
 const changed = (what: string): Difference => ({ fate: "changed", what });
 const broken = (what: string): Difference => ({ fate: "broken", what });
@@ -35,7 +35,7 @@ export const fromTo = (old: string | undefined, now: string | undefined): string
 
 /** The worst difference, and among those the first in the order of the checks. Undefined if the state fits. */
 export function findDifference(old: Partner, now: Partner): Difference | undefined {
-  const checks: Check[] = roleOf(old.operator).holdsState
+  const checks: PairCheck[] = roleOf(old.operator).holdsState
     ? [ofClass, ofKey, ofTerms, ofStoredRows, ofTtl, ofFields, ofIdentity, ofRows, ofSurroundings]
     : [ofRows, ofStoredRows, ofSurroundings];
   const found = checks.flatMap((check) => check(old, now));
@@ -213,7 +213,7 @@ const shortForm = (value: string) =>
     .replace(/^\*([\w$.]+)<(.*)>\*$/s, "STRUCTURED<'$1', $2>");
 
 /** A SQL function has the same fields in either of its wrappers, whose class ofClass has compared. */
-function fieldsOf({ fields, sql, inputs }: JobOperator): Map<string, string> {
+function fieldsOf({ fields, sql, inputs }: DescribedOperator): Map<string, string> {
   const entries = Object.entries(fields);
   if (sql === null || inputs.length === 0) return new Map(entries);
   const inner = entries.filter(([path]) => !/^(userFunction|function)$/.test(path));

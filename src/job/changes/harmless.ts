@@ -29,6 +29,8 @@ export const HARMLESS: readonly HarmlessDifference[] = [
   {
     title: "another parallelism, chain or shuffle",
     partitioners: /^(FORWARD|REBALANCE|RESCALE|SHUFFLE|HASH)$/,
+    // PyFlink's operators keep the parallelism of what follows them.
+    fields: /^numPartitions$/,
   },
   {
     title: "other columns read from a table",

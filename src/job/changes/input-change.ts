@@ -2,7 +2,7 @@
 
 import { labelOf } from "../../core/operator-names.js";
 import { printable } from "../../core/show.js";
-import type { JobOperator } from "./description.js";
+import type { DescribedOperator } from "./description.js";
 import { fromTo } from "./difference.js";
 import { roleOf } from "./roles.js";
 import type { FlowStep } from "./streams.js";
@@ -12,7 +12,7 @@ import type { Trace } from "./trace.js";
 const MOST_OPERATORS = 200;
 
 /** The steps between an operator and the nearest ones with state before it, and those themselves. */
-export function stepsBefore(operator: JobOperator, trace: Trace): FlowStep[] {
+export function stepsBefore(operator: DescribedOperator, trace: Trace): FlowStep[] {
   const steps = trace.get(operator)!.steps.filter(({ key, text }) => key === text);
   const seen = new Set(operator.inputs.map(({ from }) => from));
   // A Set's loop goes on to what is added during it.

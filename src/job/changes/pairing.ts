@@ -1,7 +1,7 @@
 // Finds which operator of the new job takes the place of each of the old. It goes by uids, by what feeds an operator and
 // by what it feeds, and never by order. A pair is only a candidate: difference.ts decides whether the state fits.
 
-import type { DescribedJob, JobOperator } from "./description.js";
+import type { DescribedJob, DescribedOperator } from "./description.js";
 import { needsPartner, roleOf } from "./roles.js";
 import { digest } from "./streams.js";
 import { type Identities, type Trace, traceJob } from "./trace.js";
@@ -41,18 +41,18 @@ const MOST_PASSES = 3;
 
 export class Pairing {
   /** The old operator whose state each new one gets. Two sources may have the same. */
-  readonly oldOf: Map<JobOperator, JobOperator> = new Map();
-  readonly newOf: Map<JobOperator, JobOperator[]> = new Map();
+  readonly oldOf: Map<DescribedOperator, DescribedOperator> = new Map();
+  readonly newOf: Map<DescribedOperator, DescribedOperator[]> = new Map();
   /** These take no part in the rounds, since the user or a uid has settled them. */
-  private readonly settled = new Set<JobOperator>();
-  private readonly withOwnUid: Set<JobOperator>;
+  private readonly settled = new Set<DescribedOperator>();
+  private readonly withOwnUid: Set<DescribedOperator>;
   private readonly sharedUids = new Set<string>();
 
   /** @param chosen the user's own choice for some old operators. One that is dropped has no partner */
   constructor(
     private readonly oldJob: DescribedJob,
     private readonly newJob: DescribedJob,
-    chosen: ReadonlyMap<JobOperator, JobOperator[]>,
+    chosen: ReadonlyMap<DescribedOperator, DescribedOperator[]>,
   ) {
     this.withOwnUid = new Set([...withOwnUids(oldJob), ...withOwnUids(newJob)]);
     for (const [old, partners] of chosen) this.settle(old, partners);
@@ -78,7 +78,7 @@ export class Pairing {
     ];
   }
 
-  private identities(ofUnpaired: (operator: JobOperator) => string | undefined): Identities {
+  private identities(ofUnpaired: (operator: DescribedOperator) => string | undefined): Identities {
     return {
       ofStateful: (operator) =>
         (this.newOf.has(operator) ? operator : this.oldOf.get(operator))?.id ?? ofUnpaired(operator),
@@ -86,12 +86,12 @@ export class Pairing {
     };
   }
 
-  private pair(old: JobOperator, now: JobOperator): void {
+  private pair(old: DescribedOperator, now: DescribedOperator): void {
     this.oldOf.set(now, old);
     this.newOf.set(old, [...(this.newOf.get(old) ?? []), now]);
   }
 
-  private settle(old: JobOperator, partners: readonly JobOperator[]): void {
+  private settle(old: DescribedOperator, partners: readonly DescribedOperator[]): void {
     for (const now of partners) this.pair(old, now);
     for (const operator of [old, ...partners]) this.settled.add(operator);
   }
@@ -128,10 +128,10 @@ export class Pairing {
   }
 
   private groupBy(
-    clues: ReadonlyMap<JobOperator, Clues>,
+    clues: ReadonlyMap<DescribedOperator, Clues>,
     round: readonly (keyof Clues)[],
-  ): Map<string, JobOperator[]> {
-    const groups = new Map<string, JobOperator[]>();
+  ): Map<string, DescribedOperator[]> {
+    const groups = new Map<string, DescribedOperator[]>();
     for (const [operator, own] of clues) {
       if (this.settled.has(operator)) continue;
       const key = round.map((clue) => own[clue]).join("\n");
@@ -141,7 +141,7 @@ export class Pairing {
     return groups;
   }
 
-  private mayPair(old: JobOperator, now: JobOperator): boolean {
+  private mayPair(old: DescribedOperator, now: DescribedOperator): boolean {
     if (this.newOf.has(old) || this.oldOf.has(now)) return false;
     // To change a uid is how a job says that it wants to start afresh, so that is never undone unasked.
     if (this.withOwnUid.has(old) && this.withOwnUid.has(now)) return false;
@@ -151,27 +151,29 @@ export class Pairing {
 }
 
 /** The operators whose uid a person chose. A compiled plan makes its uids from a counter: "4_group-aggregate". */
-function withOwnUids({ operators }: DescribedJob): JobOperator[] {
+function withOwnUids({ operators }: DescribedJob): DescribedOperator[] {
   const hasSql = operators.some(({ sql }) => sql !== null);
-  const isOwn = ({ uid, sql }: JobOperator) =>
+  const isOwn = ({ uid, sql }: DescribedOperator) =>
     uid !== null && sql === null && !(hasSql && /(^|\s)\d+_/.test(uid));
   return operators.filter(isOwn);
 }
 
-function cluesIn({ operators }: DescribedJob, trace: Trace): Map<JobOperator, Clues> {
-  const labelOf = (operator: JobOperator) => (needsPartner(operator) ? roleOf(operator).label : undefined);
-  const withSteps = (operator: JobOperator) => {
+function cluesIn({ operators }: DescribedJob, trace: Trace): Map<DescribedOperator, Clues> {
+  const labelOf = (operator: DescribedOperator) =>
+    needsPartner(operator) ? roleOf(operator).label : undefined;
+  const withSteps = (operator: DescribedOperator) => {
     const steps = trace.get(operator)!.steps.map(({ text }) => text);
     return labelOf(operator) ?? (steps.length > 0 ? steps.join() : undefined);
   };
   const upstream = summarize(operators, labelOf, ({ inputs }) =>
     inputs.map(({ from, side }) => [from, side]),
   );
-  const consumersOf = ({ outputs }: JobOperator): Neighbour[] => outputs.map(({ to, side }) => [to, side]);
+  const consumersOf = ({ outputs }: DescribedOperator): Adjacent[] =>
+    outputs.map(({ to, side }) => [to, side]);
   const downstream = summarize(operators.toReversed(), labelOf, consumersOf);
   const fullDownstream = summarize(operators.toReversed(), withSteps, consumersOf);
 
-  const clues = new Map<JobOperator, Clues>();
+  const clues = new Map<DescribedOperator, Clues>();
   for (const operator of operators.filter(needsPartner)) {
     const { signature, keys, terms, inputs } = trace.get(operator)!;
     const { kind, label } = roleOf(operator);
@@ -189,19 +191,19 @@ function cluesIn({ operators }: DescribedJob, trace: Trace): Map<JobOperator, Cl
   return clues;
 }
 
-type Neighbour = [operator: JobOperator, side: number];
+type Adjacent = [operator: DescribedOperator, side: number];
 
 /**
  * Gives each operator a digest of all that lies on one side of it. An operator with no label is looked through.
  * @param operators each after its neighbours
  */
 function summarize(
-  operators: readonly JobOperator[],
-  labelOf: (operator: JobOperator) => string | undefined,
-  neighboursOf: (operator: JobOperator) => Neighbour[],
-): Map<JobOperator, string> {
-  const beyond = new Map<JobOperator, string>();
-  const withItself = new Map<JobOperator, string>();
+  operators: readonly DescribedOperator[],
+  labelOf: (operator: DescribedOperator) => string | undefined,
+  neighboursOf: (operator: DescribedOperator) => Adjacent[],
+): Map<DescribedOperator, string> {
+  const beyond = new Map<DescribedOperator, string>();
+  const withItself = new Map<DescribedOperator, string>();
   for (const operator of operators) {
     const parts = neighboursOf(operator).map(([neighbour, side]) =>
       side === 0 ? withItself.get(neighbour)! : digest(side, withItself.get(neighbour)),

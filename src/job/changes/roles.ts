@@ -1,6 +1,6 @@
 // What part an operator plays in its job, as far as that follows from the operator alone.
 
-import type { JobOperator } from "./description.js";
+import type { DescribedOperator } from "./description.js";
 import { mayComeOrGo, mayDiffer } from "./harmless.js";
 import { itemsOf, readSqlText } from "./sql-text.js";
 
@@ -23,12 +23,12 @@ export interface Role {
 const STATELESS_SQL =
   /^(Calc|PythonCalc|Correlate|PythonCorrelate|Expand|TableSourceScan|TableToDataStream|WatermarkAssigner|DropUpdateBefore|Local\w+Aggregate)$/;
 const STATELESS_CLASSES =
-  /^(Stream(Map|FlatMap|Filter|Project|Sink)|CoStream(Map|FlatMap)|(Co)?ProcessOperator|TimestampsAndWatermarksOperator|SinkOperator|SinkWriterOperatorFactory|(Sink)?ConstraintEnforcer|StreamRecordTimestampInserter|OutputConversionOperator|AlignedWindowTableFunctionOperator|LocalCombiner)$/;
+  /^(Stream(Map|FlatMap|Filter|Project|Sink)|CoStream(Map|FlatMap)|((External|Embedded)Python)?(Co)?ProcessOperator|TimestampsAndWatermarksOperator|SinkOperator|SinkWriterOperatorFactory|(Sink)?ConstraintEnforcer|StreamRecordTimestampInserter|OutputConversionOperator|AlignedWindowTableFunctionOperator|LocalCombiner)$/;
 const STATEFUL_TRAITS = /Checkpointed|Stateful|Commit|WriterState/;
 
-const roles = new WeakMap<JobOperator, Role>();
+const roles = new WeakMap<DescribedOperator, Role>();
 
-export function roleOf(operator: JobOperator): Role {
+export function roleOf(operator: DescribedOperator): Role {
   if (!roles.has(operator)) roles.set(operator, findRole(operator));
   return roles.get(operator)!;
 }
@@ -38,7 +38,7 @@ export const isFlinksClass = (name: string): boolean => name.startsWith("org.apa
 /** Flink moves its classes from package to package. */
 export const simpleName = (className: string): string => className.replace(/^.*\./, "");
 
-function findRole(operator: JobOperator): Role {
+function findRole(operator: DescribedOperator): Role {
   const { fields, inputs, outputs, traits } = operator;
   const sql = operator.sql === null ? undefined : readSqlText(operator.sql);
   const ownClass = simpleName(operator.class);
@@ -65,11 +65,11 @@ function findRole(operator: JobOperator): Role {
   };
 }
 
-function functionOf({ fields }: JobOperator): string | undefined {
+function functionOf({ fields }: DescribedOperator): string | undefined {
   return fields.userFunction ?? fields.function ?? fields.source ?? fields.sink;
 }
 
-function holdsState({ key, sql, traits }: JobOperator, kind: string, ownClass: string): boolean {
+function holdsState({ key, sql, traits }: DescribedOperator, kind: string, ownClass: string): boolean {
   if (traits.some((trait) => STATEFUL_TRAITS.test(trait))) return true;
   const isListed =
     STATELESS_CLASSES.test(ownClass) || mayComeOrGo(ownClass) || (sql !== null && STATELESS_SQL.test(kind));
@@ -100,11 +100,11 @@ export function pushedInto(table: string): [name: string, value: string][] {
 }
 
 /** Whether it has something to lose in a change. */
-export const needsPartner = (operator: JobOperator): boolean =>
+export const needsPartner = (operator: DescribedOperator): boolean =>
   roleOf(operator).holdsState || roleOf(operator).isSink;
 
 /** Whether its results depend on watermarks. What a DataStream function does with its timers cannot be seen. */
-export function usesEventTime(operator: JobOperator): "yes" | "perhaps" | "no" {
+export function usesEventTime(operator: DescribedOperator): "yes" | "perhaps" | "no" {
   const { kind, stateClass, holdsState, isSource, isSink } = roleOf(operator);
   if (operator.sql === null) {
     if (/EventTime/.test(operator.fields.windowAssigner ?? "") || /IntervalJoin/.test(kind)) return "yes";

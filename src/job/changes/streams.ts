@@ -4,7 +4,7 @@
 // not matter what a column is called, where it stands, or how the planner has cut the work into operators.
 
 import { createHash } from "node:crypto";
-import type { JobOperator } from "./description.js";
+import type { DescribedOperator } from "./description.js";
 import { isPlainName, replaceNames } from "./sql-text.js";
 
 /** A column, or any other expression. */
@@ -27,7 +27,7 @@ export interface FlowStep {
   /** Equal in two jobs exactly if the step is the same. */
   key: string;
   text: string;
-  operator: JobOperator;
+  operator: DescribedOperator;
 }
 
 export interface RecordStream {

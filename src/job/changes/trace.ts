@@ -1,6 +1,6 @@
 // Follows the records through a job, from its sources on, and finds what each operator gets and what it makes of it.
 
-import type { DescribedJob, Edge, JobOperator } from "./description.js";
+import type { DescribedJob, DescribedOperator, Edge } from "./description.js";
 import { isPlainPartitioner, mayComeOrGo, mayDiffer } from "./harmless.js";
 import { needsPartner, pushedInto, roleOf, simpleName } from "./roles.js";
 import { conditionsOf, isPlainName, itemsOf, readAlias, withoutBrackets } from "./sql-text.js";
@@ -39,13 +39,13 @@ export interface Traced {
   signature: string;
 }
 
-export type Trace = Map<JobOperator, Traced>;
+export type Trace = Map<DescribedOperator, Traced>;
 
 export interface Identities {
   /** A word for an operator with state that its partner in the other job has too. By default, its signature serves. */
-  ofStateful(operator: JobOperator): string | undefined;
+  ofStateful(operator: DescribedOperator): string | undefined;
   /** The same for a DataStream operator with no state. By default, its name serves. */
-  ofStateless(operator: JobOperator): string | undefined;
+  ofStateless(operator: DescribedOperator): string | undefined;
 }
 
 /** These keep a result for each key. Every other SQL operator is taken to store its input's whole rows. */
@@ -68,7 +68,7 @@ class OperatorTracer {
   private readonly scope: ColumnScope;
 
   constructor(
-    private readonly operator: JobOperator,
+    private readonly operator: DescribedOperator,
     private readonly trace: Trace,
     private readonly identities: Identities,
   ) {
@@ -311,7 +311,8 @@ class OperatorTracer {
   private ofFunction(): RecordStream {
     const { operator, inputs, kind } = this;
     const name = this.identities.ofStateless(operator) ?? roleOf(operator).label;
-    const key = digest(name, kind, needsPartner(operator) ? [] : operator.fields, operator.output);
+    const fields = Object.entries(operator.fields).filter(([path]) => !mayDiffer("fields", path, kind));
+    const key = digest(name, kind, needsPartner(operator) ? [] : fields, operator.output);
     const merged = {
       ...inputs[0]!,
       path: digest(inputs.map(contentOf)),
@@ -327,7 +328,7 @@ class OperatorTracer {
 }
 
 /** A combiner is made either for a reduce, or for tumbling windows of one size. Before anything else, it changes results. */
-function fitsItsConsumers({ fields, outputs }: JobOperator): boolean {
+function fitsItsConsumers({ fields, outputs }: DescribedOperator): boolean {
   return outputs.every(({ to }) => {
     if (fields.windowSize === "0") return roleOf(to).kind === "StreamGroupedReduceOperator";
     return (

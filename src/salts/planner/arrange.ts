@@ -1,13 +1,13 @@
 import { sum } from "../../core/loads.js";
 import type { Arrangement } from "./arrangement.js";
+import type { Goal } from "./intervals.js";
 import { placeParts } from "./packing/place-parts.js";
 import { steer } from "./steering/steer.js";
-import type { Goal } from "./zones.js";
 
 /** The arrangement that meets a goal, or comes nearest, with few changes to the present one. */
 export function arrange(weights: Float64Array, homes: Arrangement, goal: Goal): Arrangement {
-  if (goal.zones.worstImbalance(weights, homes) <= goal.maxImbalance) return homes;
-  const planner = goal.zones.parallelisms.length === 1 ? placeParts : steer;
+  if (goal.intervals.worstImbalance(weights, homes) <= goal.maxImbalance) return homes;
+  const planner = goal.intervals.parallelisms.length === 1 ? placeParts : steer;
   return planner(weights, homes, goal);
 }
 
@@ -16,10 +16,10 @@ export function arrange(weights: Float64Array, homes: Arrangement, goal: Goal): 
  * plan is then as even and splits no other key in their place.
  */
 export function arrangeAndJoin(weights: Float64Array, homes: Arrangement, goal: Goal): Arrangement {
-  const { zones, maxImbalance } = goal;
+  const { intervals, maxImbalance } = goal;
   const unjoined = arrange(weights, homes, goal);
-  const allowed = Math.max(maxImbalance, zones.worstImbalance(weights, unjoined));
-  const cap = (maxImbalance * sum(weights)) / zones.parallelisms.at(-1)!;
+  const allowed = Math.max(maxImbalance, intervals.worstImbalance(weights, unjoined));
+  const cap = (maxImbalance * sum(weights)) / intervals.parallelisms.at(-1)!;
   let cooled = [...weights.keys()].filter((key) => homes.partCount(key) > 1 && weights[key]! <= cap);
 
   while (cooled.length > 0) {
@@ -28,7 +28,10 @@ export function arrangeAndJoin(weights: Float64Array, homes: Arrangement, goal: 
     const arrangement = arrange(weights, start, goal);
     const staysWhole = (key: number) =>
       arrangement.partCount(key) === 1 || (!joined.has(key) && unjoined.partCount(key) > 1);
-    if (zones.worstImbalance(weights, arrangement) <= allowed && weights.every((_, key) => staysWhole(key)))
+    if (
+      intervals.worstImbalance(weights, arrangement) <= allowed &&
+      weights.every((_, key) => staysWhole(key))
+    )
       return arrangement;
     // They come heaviest first, so this tries again with the lighter half.
     cooled = cooled.slice(Math.ceil(cooled.length / 2));

@@ -2,19 +2,19 @@
 export const NOWHERE = -1;
 
 /**
- * The zone of each part of each key. Keys are numbered heaviest first, and a key has one part for each of its salts.
+ * The interval of each part of each key. Keys are numbered heaviest first, and a key has one part for each of its salts.
  * It is two flat arrays, since an array for each of a million keys would take several times the memory.
  */
 export class Arrangement {
   /** Key i has the parts from `starts[i]` up to `starts[i + 1]`, in the order of its salts. */
   readonly starts: Int32Array;
-  readonly zones: Int32Array;
+  readonly intervals: Int32Array;
 
   /** Gives each key some parts, which are NOWHERE. */
   constructor(keys: number, partCount: (key: number) => number) {
     this.starts = new Int32Array(keys + 1);
     for (let key = 0; key < keys; key++) this.starts[key + 1] = this.starts[key]! + partCount(key);
-    this.zones = new Int32Array(this.starts[keys]!).fill(NOWHERE);
+    this.intervals = new Int32Array(this.starts[keys]!).fill(NOWHERE);
   }
 
   get keys(): number {
@@ -26,8 +26,8 @@ export class Arrangement {
   }
 
   /** A view, through which they can be changed. */
-  zonesOf(key: number): Int32Array {
-    return this.zones.subarray(this.starts[key], this.starts[key + 1]);
+  intervalsOf(key: number): Int32Array {
+    return this.intervals.subarray(this.starts[key], this.starts[key + 1]);
   }
 
   /** A copy with other numbers of parts, of all keys or of the first. The parts that a key keeps stay where they are. */
@@ -36,7 +36,7 @@ export class Arrangement {
     for (let key = 0; key < keys; key++) {
       const kept = Math.min(this.partCount(key), copy.partCount(key));
       for (let part = 0; part < kept; part++)
-        copy.zones[copy.starts[key]! + part] = this.zones[this.starts[key]! + part]!;
+        copy.intervals[copy.starts[key]! + part] = this.intervals[this.starts[key]! + part]!;
     }
     return copy;
   }
@@ -46,7 +46,8 @@ export class Arrangement {
     const parts = this.partCount(key);
     if (parts !== other.partCount(key)) return true;
     for (let part = 0; part < parts; part++) {
-      if (this.zones[this.starts[key]! + part] !== other.zones[other.starts[key]! + part]) return true;
+      if (this.intervals[this.starts[key]! + part] !== other.intervals[other.starts[key]! + part])
+        return true;
     }
     return false;
   }
@@ -56,7 +57,7 @@ export class Arrangement {
 export interface Parts {
   weights: Float64Array;
   homes: Int32Array;
-  /** Where each item is in the arrangement's `zones`. */
+  /** Where each item is in the arrangement's `intervals`. */
   positions: Int32Array;
 }
 
@@ -67,7 +68,7 @@ export function listParts(keyWeights: Float64Array, arrangement: Arrangement): P
   if (keys.some((key) => arrangement.partCount(key) !== 1))
     keys.sort((a, b) => shareOf(b) - shareOf(a) || a - b);
 
-  const size = arrangement.zones.length;
+  const size = arrangement.intervals.length;
   const parts = {
     weights: new Float64Array(size),
     homes: new Int32Array(size),
@@ -81,16 +82,21 @@ export function listParts(keyWeights: Float64Array, arrangement: Arrangement): P
       position++, item++
     ) {
       parts.weights[item] = shareOf(key);
-      parts.homes[item] = arrangement.zones[position]!;
+      parts.homes[item] = arrangement.intervals[position]!;
       parts.positions[item] = position;
     }
   }
   return parts;
 }
 
-/** Puts the zone that each item was given into the arrangement that the items came from. */
-export function placeInto(arrangement: Arrangement, { positions }: Parts, zoneOf: Int32Array): Arrangement {
-  for (let item = 0; item < positions.length; item++) arrangement.zones[positions[item]!] = zoneOf[item]!;
+/** Puts the interval that each item was given into the arrangement that the items came from. */
+export function placeInto(
+  arrangement: Arrangement,
+  { positions }: Parts,
+  intervalOf: Int32Array,
+): Arrangement {
+  for (let item = 0; item < positions.length; item++)
+    arrangement.intervals[positions[item]!] = intervalOf[item]!;
   return arrangement;
 }
 

@@ -2,15 +2,15 @@
 
 import { peak } from "../../core/loads.js";
 import type { Arrangement } from "./arrangement.js";
+import type { Intervals } from "./intervals.js";
 import { ROUNDING } from "./packing/bins.js";
-import type { Zones } from "./zones.js";
 
 /**
  * Salts that send a key's parts to `targets`. A part that stays where it is keeps its salt and its place in
  * the list, and so its records and its state. The others take the smallest salts that will do.
  */
 export function findSalts(
-  zoneOf: (salt: number) => number,
+  intervalOf: (salt: number) => number,
   present: readonly number[],
   targets: Int32Array,
 ): number[] {
@@ -18,7 +18,7 @@ export function findSalts(
   const waiting = new Map<number, number[]>();
   for (const [part, target] of targets.entries()) {
     const salt = present[part];
-    if (salt !== undefined && zoneOf(salt) === target) {
+    if (salt !== undefined && intervalOf(salt) === target) {
       salts[part] = salt;
     } else {
       const parts = waiting.get(target) ?? [];
@@ -28,11 +28,11 @@ export function findSalts(
   }
   const kept = new Set(salts);
   for (let salt = 0; waiting.size > 0; salt++) {
-    const zone = zoneOf(salt);
-    const parts = waiting.get(zone);
+    const interval = intervalOf(salt);
+    const parts = waiting.get(interval);
     if (!parts || kept.has(salt)) continue;
     salts[parts.shift()!] = salt;
-    if (parts.length === 0) waiting.delete(zone);
+    if (parts.length === 0) waiting.delete(interval);
   }
   return salts;
 }
@@ -49,23 +49,23 @@ export function tradeTargets(
   weights: Float64Array,
   homes: Arrangement,
   arrangement: Arrangement,
-  zones: Zones,
-  zonesBySalt: (key: number) => (salt: number) => number,
+  intervals: Intervals,
+  intervalsBySalt: (key: number) => (salt: number) => number,
 ): void {
-  // With several parallelisms a zone is not a subtask, and its load alone does not tell whether a trade fits.
-  if (zones.parallelisms.length > 1 || zones.count < MANY_SUBTASKS) return;
-  const loads = zones.loadsOf(weights, arrangement);
+  // With several parallelisms an interval is not a subtask, and its load alone does not tell whether a trade fits.
+  if (intervals.parallelisms.length > 1 || intervals.count < MANY_SUBTASKS) return;
+  const loads = intervals.loadsOf(weights, arrangement);
   const limit = peak(loads) * (1 - ROUNDING);
-  const fits = (zone: number, added: number) => added <= 0 || loads[zone]! + added <= limit;
-  const targetOf = (key: number) => arrangement.zones[arrangement.starts[key]!]!;
-  const send = (key: number, zone: number) => {
+  const fits = (interval: number, added: number) => added <= 0 || loads[interval]! + added <= limit;
+  const targetOf = (key: number) => arrangement.intervals[arrangement.starts[key]!]!;
+  const send = (key: number, interval: number) => {
     loads[targetOf(key)]! -= weights[key]!;
-    loads[zone]! += weights[key]!;
-    arrangement.zones[arrangement.starts[key]!] = zone;
+    loads[interval]! += weights[key]!;
+    arrangement.intervals[arrangement.starts[key]!] = interval;
   };
 
   const moved: number[] = [];
-  const waiting = Array.from({ length: zones.count }, (): number[] => []);
+  const waiting = Array.from({ length: intervals.count }, (): number[] => []);
   for (let key = 0; key < arrangement.keys; key++) {
     if (arrangement.partCount(key) > 1 || !arrangement.differs(homes, key)) continue;
     moved.push(key);
@@ -74,17 +74,17 @@ export function tradeTargets(
 
   for (const key of moved) {
     const target = targetOf(key);
-    const zoneOf = zonesBySalt(key);
+    const intervalOf = intervalsBySalt(key);
     waiting[target]!.splice(waiting[target]!.indexOf(key), 1);
-    for (let salt = 0, zone = zoneOf(0); zone !== target; zone = zoneOf(++salt)) {
-      const others = waiting[zone]!;
+    for (let salt = 0, interval = intervalOf(0); interval !== target; interval = intervalOf(++salt)) {
+      const others = waiting[interval]!;
       // The keys are numbered heaviest first and taken in that order, so none that waits is heavier than this one.
-      const partner = others.findIndex((other) => fits(zone, weights[key]! - weights[other]!));
+      const partner = others.findIndex((other) => fits(interval, weights[key]! - weights[other]!));
       if (partner === -1) continue;
       const [other] = others.splice(partner, 1);
       waiting[target]!.push(other!);
       send(other!, target);
-      send(key, zone);
+      send(key, interval);
       break;
     }
   }

@@ -17,9 +17,9 @@ import { arrange, arrangeAndJoin } from "./arrange.js";
 import { Arrangement, heaviestPart } from "./arrangement.js";
 import { findSalts, tradeTargets } from "./find-salts.js";
 import { guardedMaxParallelism } from "./guard.js";
+import { Intervals, keyGroupFloor } from "./intervals.js";
 import { checkPlanOptions, PLAN_OPTIONS, type PlanSettings, type SaltPlanOptions } from "./options.js";
 import { compareIdentities, type RankedKeys, WeightTable } from "./weight-table.js";
-import { keyGroupFloor, Zones } from "./zones.js";
 
 /**
  * Chooses salts that even out the load while each key keeps state of its own. The job keys by
@@ -49,7 +49,7 @@ export function planSalts<K>(
 
 /** Where the keys of a plan are, and where they are to go. */
 interface Places {
-  zones: Zones;
+  intervals: Intervals;
   keys: PlannedKeys;
   homes: Arrangement;
   arrangement: Arrangement;
@@ -75,18 +75,18 @@ const LIFT = 2 ** 600;
 
 function decidePlacesAt(table: WeightTable, settings: PlanSettings): Places {
   const { parallelism, parallelisms = [parallelism], maxParallelism, prune } = settings;
-  const zones = new Zones(parallelisms, maxParallelism);
+  const intervals = new Intervals(parallelisms, maxParallelism);
   const ranked = table.heaviestFirst();
   const { weights } = ranked;
   const scale = sum(weights) < TINY_TOTAL ? LIFT : 1;
   for (let key = 0; key < weights.length; key++) weights[key]! *= scale;
-  const keys = withSalts(ranked, zones, settings);
+  const keys = withSalts(ranked, intervals, settings);
 
   const homes = findHomes(keys);
-  const goal = { ...settings, zones };
+  const goal = { ...settings, intervals };
   const arrangement = prune ? arrangeAndJoin(weights, homes, goal) : arrange(weights, homes, goal);
-  tradeTargets(weights, homes, arrangement, zones, keys.zonesBySalt);
-  return { zones, keys, homes, arrangement, scale };
+  tradeTargets(weights, homes, arrangement, intervals, keys.intervalsBySalt);
+  return { intervals, keys, homes, arrangement, scale };
 }
 
 /** The salted keys that the input no longer has, each with its salts taken off. */
@@ -102,26 +102,26 @@ function prunedKeys(table: WeightTable, { prune, previous }: PlanSettings): Salt
 /** Three steps: find where the keys are, decide where they go, and find salts that take them there. */
 export function planTable(table: WeightTable, settings: PlanSettings): PlanData {
   const { type, parallelism, parallelisms } = settings;
-  const { zones, keys, homes, arrangement, scale } = decidePlaces(table, settings);
+  const { intervals, keys, homes, arrangement, scale } = decidePlaces(table, settings);
   const { weights } = keys;
   const changes = saltMovedKeys(keys, homes, arrangement, type);
   for (const [identity, entry] of prunedKeys(table, settings)) changes.set(identity, entry);
 
-  const loads = zones.subtaskLoads(zones.loadsOf(weights, arrangement), parallelism);
+  const loads = intervals.subtaskLoads(intervals.loadsOf(weights, arrangement), parallelism);
   const keyFloor = settings.splitHotKeys
     ? 1
-    : overMean(heaviestPart(weights, arrangement), sum(loads), zones.parallelisms.at(-1)!);
+    : overMean(heaviestPart(weights, arrangement), sum(loads), intervals.parallelisms.at(-1)!);
   return {
     version: settings.previous?.version ?? PLAN_VERSION,
     type,
     parallelism,
-    maxParallelism: zones.maxParallelism,
+    maxParallelism: intervals.maxParallelism,
     table: withChanges(settings.previous?.table ?? new Map(), changes),
     moved: Array.from(changes.values(), ({ key }) => key),
     loads: loads.map((load) => load / scale),
     imbalance: imbalanceOf(loads),
-    bestPossibleImbalance: weights.length === 0 ? 1 : Math.max(keyFloor, keyGroupFloor(zones)),
-    ...(parallelisms && { parallelisms, worstImbalance: zones.worstImbalance(weights, arrangement) }),
+    bestPossibleImbalance: weights.length === 0 ? 1 : Math.max(keyFloor, keyGroupFloor(intervals)),
+    ...(parallelisms && { parallelisms, worstImbalance: intervals.worstImbalance(weights, arrangement) }),
   };
 }
 
@@ -129,31 +129,31 @@ export function planTable(table: WeightTable, settings: PlanSettings): PlanData 
 interface PlannedKeys extends RankedKeys {
   /** The salts that the job gives a key now. */
   presentSalts(key: number): readonly number[];
-  /** Returns the function from a salt to the zone that it sends a key to. */
-  zonesBySalt(key: number): (salt: number) => number;
+  /** Returns the function from a salt to the interval that it sends a key to. */
+  intervalsBySalt(key: number): (salt: number) => number;
 }
 
 function withSalts(
   ranked: RankedKeys,
-  zones: Zones,
+  intervals: Intervals,
   { type, previous, onSearch }: PlanSettings,
 ): PlannedKeys {
   return {
     ...ranked,
     presentSalts: (key) => previous?.table.get(ranked.identityAt(key))?.salts ?? UNSALTED,
-    zonesBySalt(key) {
+    intervalsBySalt(key) {
       if (key % 64 === 0) onSearch?.("planning");
       const hashCodeWith = saltedHashCodes(type, ranked.keyAt(key));
-      return (salt) => zones.ofHash(hashCodeWith(salt));
+      return (salt) => intervals.ofHash(hashCodeWith(salt));
     },
   };
 }
 
 /** Where the keys are under their present salts. */
-function findHomes({ weights, presentSalts, zonesBySalt }: PlannedKeys): Arrangement {
+function findHomes({ weights, presentSalts, intervalsBySalt }: PlannedKeys): Arrangement {
   const homes = new Arrangement(weights.length, (key) => presentSalts(key).length);
   for (let key = 0; key < weights.length; key++) {
-    homes.zones.set(presentSalts(key).map(zonesBySalt(key)), homes.starts[key]);
+    homes.intervals.set(presentSalts(key).map(intervalsBySalt(key)), homes.starts[key]);
   }
   return homes;
 }
@@ -170,7 +170,7 @@ function saltMovedKeys(
     if (!arrangement.differs(homes, key)) continue;
     changes.set(keys.identityAt(key), {
       key: type.toJson(keys.keyAt(key)),
-      salts: findSalts(keys.zonesBySalt(key), keys.presentSalts(key), arrangement.zonesOf(key)),
+      salts: findSalts(keys.intervalsBySalt(key), keys.presentSalts(key), arrangement.intervalsOf(key)),
     });
   }
   return changes;

@@ -9,9 +9,9 @@ export function copyBytes(source: Buffer, start: number, end: number, target: Bu
 }
 
 /** Takes a buffer that is filled up to some length, and returns the one to fill next. That may be the same one. */
-export type PieceSink = (buffer: Buffer, length: number) => Buffer;
+export type ChunkSink = (buffer: Buffer, length: number) => Buffer;
 
-/** Gathers small writes into large pieces. */
+/** Gathers small writes into large chunks. */
 export class BufferedWriter {
   /** How many bytes it has been given. */
   position = 0;
@@ -20,7 +20,7 @@ export class BufferedWriter {
 
   constructor(
     private buffer: Buffer,
-    private readonly sink: PieceSink,
+    private readonly sink: ChunkSink,
   ) {}
 
   write(source: Buffer, start = 0, end: number = source.length): void {

@@ -6,8 +6,8 @@ export interface ByteSource {
   readonly place: Place;
   /** Fills all of `target` from a position. */
   read(target: Uint8Array, position: number): Promise<void>;
-  /** A range, in order. A piece holds only until the next is asked for. */
-  pieces(start: number, end: number): AsyncGenerator<Buffer>;
+  /** A range, in order. A chunk holds only until the next is asked for. */
+  chunks(start: number, end: number): AsyncGenerator<Buffer>;
 }
 
 export function partOf(source: ByteSource, offset: number, size: number): ByteSource {
@@ -15,7 +15,7 @@ export function partOf(source: ByteSource, offset: number, size: number): ByteSo
     size,
     place: (position) => source.place(offset + position),
     read: (target, position) => source.read(target, offset + position),
-    pieces: (start, end) => source.pieces(offset + start, offset + end),
+    chunks: (start, end) => source.chunks(offset + start, offset + end),
   };
 }
 
@@ -27,14 +27,14 @@ export async function loadRange(source: ByteSource, start: number, end: number):
   return reader;
 }
 
-/** The same bytes, fetched a piece of this size at a time and never ahead. It is for a reader that may stop early. */
+/** The same bytes, fetched a chunk of this size at a time and never ahead. It is for a reader that may stop early. */
 export function sparingly(source: ByteSource, size: number): ByteSource {
-  async function* pieces(start: number, end: number): AsyncGenerator<Buffer> {
+  async function* chunks(start: number, end: number): AsyncGenerator<Buffer> {
     for (let position = start; position < end; position += size) {
       yield (await loadRange(source, position, Math.min(end, position + size))).bytes;
     }
   }
-  return { ...source, pieces };
+  return { ...source, chunks };
 }
 
 /** The same bytes, for many small reads that lie close together. It keeps the last window of this size that it fetched. */
@@ -56,17 +56,17 @@ export function windowed(source: ByteSource, size: number): ByteSource {
 
 /** Reads a stream of any length through a window, which it moves on when asked. */
 export class StreamReader extends ByteReader {
-  private readonly pieces: AsyncGenerator<Buffer>;
+  private readonly chunks: AsyncGenerator<Buffer>;
 
-  /** @param size how many bytes the pieces come to, or Infinity if that is not known */
-  constructor(pieces: AsyncGenerator<Buffer>, size: number, place: Place) {
+  /** @param size how many bytes the chunks come to, or Infinity if that is not known */
+  constructor(chunks: AsyncGenerator<Buffer>, size: number, place: Place) {
     super(Buffer.alloc(0), place);
-    this.pieces = pieces;
+    this.chunks = chunks;
     this.unloaded = size;
   }
 
   static of(source: ByteSource, start = 0, end: number = source.size): StreamReader {
-    const reader = new StreamReader(source.pieces(start, end), end - start, source.place);
+    const reader = new StreamReader(source.chunks(start, end), end - start, source.place);
     reader.origin = start;
     return reader;
   }
@@ -76,21 +76,21 @@ export class StreamReader extends ByteReader {
     return Buffer.from(super.since(start));
   }
 
-  /** Drops what has been read, and loads one more piece. Returns false at the end of the stream. */
+  /** Drops what has been read, and loads one more chunk. Returns false at the end of the stream. */
   async loadMore(): Promise<boolean> {
-    const { done, value: piece } = await this.pieces.next();
+    const { done, value: chunk } = await this.chunks.next();
     if (done) return false;
     const kept = this.end - this.position;
-    const fits = kept + piece.length <= this.bytes.length;
-    const window = fits ? this.bytes : Buffer.allocUnsafe(2 * kept + piece.length);
+    const fits = kept + chunk.length <= this.bytes.length;
+    const window = fits ? this.bytes : Buffer.allocUnsafe(2 * kept + chunk.length);
     if (!fits || this.position > 0) this.bytes.copy(window, 0, this.position, this.end);
-    window.set(piece, kept);
+    window.set(chunk, kept);
     this.bytes = window;
     this.view = viewOf(window);
     this.origin += this.position;
     this.position = 0;
-    this.end = kept + piece.length;
-    this.unloaded -= piece.length;
+    this.end = kept + chunk.length;
+    this.unloaded -= chunk.length;
     return true;
   }
 
@@ -111,6 +111,6 @@ export class StreamReader extends ByteReader {
   }
 
   async close(): Promise<void> {
-    await this.pieces.return(undefined);
+    await this.chunks.return(undefined);
   }
 }

@@ -1,9 +1,9 @@
 /** Writes what Java's DataOutput does. It is for metadata and headers, not for the bulk of state. */
 export class ByteWriter {
-  private readonly pieces: Uint8Array[] = [];
+  private readonly chunks: Uint8Array[] = [];
 
   bytes(value: Uint8Array): this {
-    this.pieces.push(value);
+    this.chunks.push(value);
     return this;
   }
 
@@ -50,6 +50,6 @@ export class ByteWriter {
   }
 
   done(): Buffer {
-    return Buffer.concat(this.pieces);
+    return Buffer.concat(this.chunks);
   }
 }

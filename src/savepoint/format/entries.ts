@@ -16,7 +16,7 @@ export const END_OF_GROUP = 0xffff;
 export const STATE_ID_SIZE = 2;
 export const LENGTH_SIZE = 4;
 export const TIME_SIZE = 8;
-/** A longer value is passed on in pieces, and never held whole. */
+/** A longer value is passed on in chunks, and never held whole. */
 export const LARGE_VALUE: number = 4 << 20;
 /** A key blob is held whole, so it has a limit. */
 export const MAX_KEY_BLOB: number = 32 << 20;

@@ -14,7 +14,7 @@ export interface GroupBytes {
 }
 
 /** Chunks are gathered up to this size, so that small key groups do not each cost a round. */
-const PIECE_SIZE = 256 << 10;
+const CHUNK_SIZE = 256 << 10;
 
 /** @param spans one or more that follow each other */
 export function openGroups(source: ByteSource, spans: readonly GroupSpan[], compressed: boolean): GroupBytes {
@@ -42,7 +42,7 @@ async function* uncompressGroups(
   try {
     for (const { end } of spans) {
       while (stored.offset < end) {
-        if (total - passedOn >= PIECE_SIZE || (gathered.length > 0 && stored.position === stored.end)) {
+        if (total - passedOn >= CHUNK_SIZE || (gathered.length > 0 && stored.position === stored.end)) {
           yield Buffer.concat(gathered);
           gathered = [];
           passedOn = total;

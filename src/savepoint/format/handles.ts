@@ -154,7 +154,7 @@ function readChangelog(
   return { kind: "changelog", base, size: sum([...materialized, ...log].map(({ size }) => size)) };
 }
 
-/** A piece of a changelog. */
+/** A chunk of a changelog. */
 function readChanges(reader: ByteReader, tag: number, maxParallelism: number): ChangelogHandle {
   readRange(reader, maxParallelism);
   let size: number;

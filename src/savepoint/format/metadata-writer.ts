@@ -29,23 +29,23 @@ export interface WrittenOperator extends Omit<Operator, "subtasks"> {
 }
 
 /** Bytes to write, or inline state to copy from the `_metadata` that holds it. */
-export type MetadataPiece = Buffer | InlineStream;
+export type MetadataChunk = Buffer | InlineStream;
 
-export function* operatorPieces(operator: WrittenOperator): Generator<MetadataPiece> {
+export function* operatorChunks(operator: WrittenOperator): Generator<MetadataChunk> {
   yield new ByteWriter().bytes(operator.head).int(operator.parallelism).int(operator.maxParallelism).done();
-  yield* streamPieces(operator.coordinator);
+  yield* streamChunks(operator.coordinator);
   yield new ByteWriter().int(operator.subtasks?.length ?? ALL_FINISHED).done();
-  for (const subtask of operator.subtasks ?? []) yield* subtaskPieces(subtask);
+  for (const subtask of operator.subtasks ?? []) yield* subtaskChunks(subtask);
 }
 
-function* subtaskPieces({ index, finished, operatorState, keyed }: WrittenSubtask): Generator<MetadataPiece> {
+function* subtaskChunks({ index, finished, operatorState, keyed }: WrittenSubtask): Generator<MetadataChunk> {
   yield new ByteWriter().int(finished ? -index - 1 : index).done();
   if (finished) return;
   for (const handle of operatorState) {
     yield new ByteWriter().int(handle ? 1 : 0).done();
     if (!handle) continue;
     yield new ByteWriter().byte(OPERATOR_TAG.plain).bytes(handle.table).done();
-    yield* streamPieces(handle.stream);
+    yield* streamChunks(handle.stream);
   }
   if (keyed) {
     const { firstGroup, offsets, stream } = keyed;
@@ -55,7 +55,7 @@ function* subtaskPieces({ index, finished, operatorState, keyed }: WrittenSubtas
       .int(offsets.length)
       .longs(offsets)
       .done();
-    yield* streamPieces(stream);
+    yield* streamChunks(stream);
   } else {
     yield Buffer.of(KEYED_TAG.null);
   }
@@ -63,7 +63,7 @@ function* subtaskPieces({ index, finished, operatorState, keyed }: WrittenSubtas
   yield new ByteWriter().byte(KEYED_TAG.null).int(0).int(0).done();
 }
 
-function streamPieces(stream: Stream | null): MetadataPiece[] {
+function streamChunks(stream: Stream | null): MetadataChunk[] {
   if (stream === null) return [Buffer.of(STREAM_TAG.null)];
   if (stream.kind === "inline") return [stream.head, stream];
   return [new ByteWriter().byte(STREAM_TAG.relative).utf(stream.path).longs([stream.size]).done()];

@@ -18,7 +18,7 @@ import { isMainThread, workerData } from "node:worker_threads";
 import { damagedSnapshot } from "../../core/errors.js";
 import { sum } from "../../core/loads.js";
 import { printable } from "../../core/show.js";
-import { isInside, piecesOf, type Store } from "./store.js";
+import { chunksOf, isInside, type Store } from "./store.js";
 
 // Node hands each call to another thread and back. A worker of ours has no event loop to keep free, so it waits for the
 // disk itself, and the bytes then stay in the cache of the core that works on them.
@@ -151,7 +151,7 @@ export const disk: Store = {
   async create(path, { fileMode, group }) {
     const file = await openWithGroup(path, "wx", fileMode, group);
     return {
-      append: (piece) => writeAll(file, piece, null),
+      append: (chunk) => writeAll(file, chunk, null),
       // Whatever has been appended can be read already.
       async finish() {},
       close: (durable) => (durable ? file.sync().finally(() => file.close()) : file.close()),
@@ -178,9 +178,9 @@ export const disk: Store = {
     let position = sum(parts.slice(0, own).map(({ size }) => size));
     const file = await openWithGroup(path, constants.O_WRONLY | constants.O_CREAT, fileMode | 0o200, group);
     try {
-      for await (const piece of piecesOf({ store: disk, path: parts[own]!.path }, 0, parts[own]!.size)) {
-        await writeAll(file, piece, position);
-        position += piece.length;
+      for await (const chunk of chunksOf({ store: disk, path: parts[own]!.path }, 0, parts[own]!.size)) {
+        await writeAll(file, chunk, position);
+        position += chunk.length;
       }
       await file.sync();
     } finally {

@@ -18,7 +18,7 @@ const IN_FLIGHT = 16 << 20;
 /** @param index counts from 0. All the parts together come to 385 GB */
 export function partSize(index: number): number {
   if (index >= MOST_PARTS)
-    throw unsupported("one key group is over the limit of 385 GB for what we upload to S3 in one piece");
+    throw unsupported("one key group is over the limit of 385 GB for what we upload to S3 in one chunk");
   return Math.min(LARGEST_PART_SIZE, FIRST_PART_SIZE * 2 ** Math.floor(index / PARTS_OF_ONE_SIZE));
 }
 
@@ -38,12 +38,12 @@ export class S3Upload implements WritableFile {
     private readonly spare: Buffer[],
   ) {}
 
-  async append(piece: Buffer): Promise<void> {
-    this.size += piece.length;
-    for (let done = 0; done < piece.length; ) {
+  async append(chunk: Buffer): Promise<void> {
+    this.size += chunk.length;
+    for (let done = 0; done < chunk.length; ) {
       if (this.filled === this.part?.length) await this.sendPart();
       this.part ??= this.newPart();
-      const length = piece.copy(this.part, this.filled, done);
+      const length = chunk.copy(this.part, this.filled, done);
       this.filled += length;
       done += length;
     }

@@ -81,8 +81,8 @@ export interface ReadableFile {
 
 /** A file that is being written. Each call must end before the next begins. */
 export interface WritableFile {
-  /** It is done with the piece when it resolves. */
-  append(piece: Buffer): Promise<void>;
+  /** It is done with the chunk when it resolves. */
+  append(chunk: Buffer): Promise<void>;
   /** Makes the file whole, so that it can be read. */
   finish(): Promise<void>;
   /** Lets go of a finished file, with `durable` only once it would survive a loss of power. */
@@ -119,11 +119,11 @@ export async function readAt({ store, path }: Location, target: Uint8Array, posi
 /** A long read is cut into ranges, and the next are fetched while one is in use. One connection alone is slower than a disk. */
 const RANGES_AT_ONCE = 3;
 const FETCHES_IN_A_RANGE = 4;
-/** The entries of a piece are walked several times over, which is quickest while it fits a core's own cache. */
-const PIECE_SIZE = 256 << 10;
+/** The entries of a chunk are walked several times over, which is quickest while it fits a core's own cache. */
+const CHUNK_SIZE = 256 << 10;
 
-/** A part of a file, in order. A piece holds only until the next is asked for. */
-export async function* piecesOf(
+/** A part of a file, in order. A chunk holds only until the next is asked for. */
+export async function* chunksOf(
   { store, path }: Location,
   start: number,
   end: number,
@@ -142,7 +142,7 @@ export async function* piecesOf(
       fetchInto(Buffer.allocUnsafe(Math.min(FETCHES_IN_A_RANGE * store.fetchSize, end - next)));
     while (fetching.length > 0) {
       const range = await fetching.shift()!;
-      for (let at = 0; at < range.length; at += PIECE_SIZE) yield range.subarray(at, at + PIECE_SIZE);
+      for (let at = 0; at < range.length; at += CHUNK_SIZE) yield range.subarray(at, at + CHUNK_SIZE);
       if (next < end) fetchInto(range);
     }
   } finally {

@@ -21,7 +21,7 @@ interface ClassKey {
 export class ClassKeys implements KeyHasher {
   readonly whyWrong =
     "Either its hashCode differs from one JVM to the next, as with an enum or an array that is hashed by identity, and then no tool can move it. Or the class path has another version of the class, or of Flink, than wrote the snapshot";
-  readonly entriesPerPiece = 2048;
+  readonly entriesPerChunk = 2048;
   /** It has a name to show, but none that `parseKeyType` reads. */
   readonly type: KeyType;
 

@@ -12,10 +12,10 @@ export interface KeyHasher {
   /** Sets `keyEnd` and `hashCode` on each entry. */
   hashAll(batch: Batch): void | Promise<void>;
   /**
-   * Set by a hasher that works in another process. It is handed a batch in pieces, all at once, so that it hashes the
+   * Set by a hasher that works in another process. It is handed a batch in chunks, all at once, so that it hashes the
    * later ones while this process works on the first.
    */
-  entriesPerPiece?: number;
+  entriesPerChunk?: number;
   /** What it means if a key does not hash to the group that it is stored under. */
   whyWrong: string;
 }
@@ -64,7 +64,7 @@ export async function* scanEntries(
   onScanned: OnScanned | undefined,
 ): AsyncGenerator<[Batch, ReadablePart]> {
   for await (const [batch, part] of readEntries(state, onScanned)) {
-    for await (const piece of hashBatch(batch, hasher, state.operator.maxParallelism)) yield [piece, part];
+    for await (const chunk of hashBatch(batch, hasher, state.operator.maxParallelism)) yield [chunk, part];
   }
 }
 
@@ -75,20 +75,20 @@ export async function* hashBatch(
   maxParallelism: number,
 ): AsyncGenerator<Batch> {
   if (!hasher) return yield batch;
-  const pieces = hasher.entriesPerPiece ? inPieces(batch, hasher.entriesPerPiece) : [batch];
-  const hashed = pieces.map(async (piece) => hasher.hashAll(piece)).map(failingLater);
-  for (const [i, piece] of pieces.entries()) {
+  const chunks = hasher.entriesPerChunk ? inChunks(batch, hasher.entriesPerChunk) : [batch];
+  const hashed = chunks.map(async (chunk) => hasher.hashAll(chunk)).map(failingLater);
+  for (const [i, chunk] of chunks.entries()) {
     await hashed[i];
-    checkGroups(piece, maxParallelism, hasher);
-    yield piece;
+    checkGroups(chunk, maxParallelism, hasher);
+    yield chunk;
   }
 }
 
-function inPieces(batch: Batch, size: number): Batch[] {
-  const pieces: Batch[] = [];
+function inChunks(batch: Batch, size: number): Batch[] {
+  const chunks: Batch[] = [];
   for (let start = 0; start < batch.entries.length; start += size)
-    pieces.push({ ...batch, entries: batch.entries.slice(start, start + size) });
-  return pieces;
+    chunks.push({ ...batch, entries: batch.entries.slice(start, start + size) });
+  return chunks;
 }
 
 function checkGroups({ reader, entries }: Batch, maxParallelism: number, { whyWrong }: KeyHasher): void {

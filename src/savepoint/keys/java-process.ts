@@ -87,13 +87,13 @@ export class JavaProcess {
   }
 
   private async read(length: number): Promise<Buffer> {
-    const pieces = [this.unread];
-    for (let held = this.unread.length; held < length; held += pieces.at(-1)!.length) {
+    const chunks = [this.unread];
+    for (let held = this.unread.length; held < length; held += chunks.at(-1)!.length) {
       const { done, value } = await this.output.next();
       if (done) throw failure(await this.ended);
-      pieces.push(value);
+      chunks.push(value);
     }
-    const bytes = pieces.length === 1 ? this.unread : Buffer.concat(pieces);
+    const bytes = chunks.length === 1 ? this.unread : Buffer.concat(chunks);
     this.unread = bytes.subarray(length);
     return bytes.subarray(0, length);
   }

@@ -4,12 +4,12 @@ import { badCall, badInput, badValue, unsafe } from "../../core/errors.js";
 import { labelOf, type Named } from "../../core/operator-names.js";
 import { printable, show } from "../../core/show.js";
 import { type Choices, findTargets } from "../../job/changes/choices.js";
-import { isUnsettled, judgeChange, type Outcome } from "../../job/changes/compare.js";
-import { type DescribedJob, type JobOperator, loadDescription } from "../../job/changes/description.js";
+import { isUnsettled, judgeChange, type OperatorFate } from "../../job/changes/compare.js";
+import { type DescribedJob, type DescribedOperator, loadDescription } from "../../job/changes/description.js";
 import { roleOf, withoutCounters } from "../../job/changes/roles.js";
 import type { Metadata, Operator } from "../format/metadata.js";
 import { findKeyed, isKeyed, isStateless } from "../state/operators.js";
-import type { Change } from "./changes.js";
+import type { Conversion } from "./conversions.js";
 import { markFinished } from "./finished.js";
 import { changesIds, type MigrateSettings } from "./options.js";
 import type { FinishedOperator } from "./tasks/new-metadata.js";
@@ -23,7 +23,7 @@ export interface CarriedOperator {
 }
 
 /** An operator of the new job. Only a description tells its sizes. */
-type Receiver = Named & Partial<Pick<JobOperator, "parallelism" | "maxParallelism">>;
+type Receiver = Named & Partial<Pick<DescribedOperator, "parallelism" | "maxParallelism">>;
 
 export interface Carrying {
   /** The operators that the new savepoint keeps, and who gets the state of each. Undefined if no ids change. */
@@ -100,7 +100,7 @@ function byDescriptions(
   const outcomes = judgeChange(oldJob, newJob, choices);
   refuseUnsettled(outcomes);
 
-  const kept = new Map<Operator, JobOperator[]>();
+  const kept = new Map<Operator, DescribedOperator[]>();
   for (const { old, now } of outcomes) {
     const operator = old && stored.get(old.id);
     if (operator && now && !isStateless(operator)) kept.set(operator, [...(kept.get(operator) ?? []), now]);
@@ -115,7 +115,7 @@ function byDescriptions(
     );
   checkUidHashes(newJob, kept);
 
-  const naming = ({ id, uid, name, parallelism, maxParallelism }: JobOperator) => ({
+  const naming = ({ id, uid, name, parallelism, maxParallelism }: DescribedOperator) => ({
     id,
     uid,
     name,
@@ -160,7 +160,7 @@ function checkTookSnapshot(job: DescribedJob, stored: ReadonlyMap<string, Operat
 
 const LISTED_REFUSALS = 3;
 
-function refuseUnsettled(outcomes: readonly Outcome[]): void {
+function refuseUnsettled(outcomes: readonly OperatorFate[]): void {
   const unsettled = outcomes
     .filter(isUnsettled)
     .sort((a, b) => Number(b.fate === "broken") - Number(a.fate === "broken"));
@@ -174,7 +174,7 @@ function refuseUnsettled(outcomes: readonly Outcome[]): void {
 }
 
 /** Flink prefers an operator's uid hash to its own id, if the savepoint has both. */
-function checkUidHashes({ operators }: DescribedJob, kept: ReadonlyMap<Operator, JobOperator[]>): void {
+function checkUidHashes({ operators }: DescribedJob, kept: ReadonlyMap<Operator, DescribedOperator[]>): void {
   const receivers = new Map([...kept.values()].flat().map((now) => [now.id, now]));
   for (const now of operators) {
     const other = receivers.get(now.uidHash?.toLowerCase() ?? "");
@@ -200,12 +200,14 @@ function checkOneEach(kept: Found["kept"]): void {
 }
 
 /** Flink would refuse a job that sets another max parallelism than its state has, or has more subtasks than key groups. */
-export function checkNewSizes({ kept }: Carrying, changes: readonly Change[]): void {
-  for (const { operator, maxParallelism } of changes.filter((change) => hasStoredState(change.operator))) {
+export function checkNewSizes({ kept }: Carrying, conversions: readonly Conversion[]): void {
+  for (const { operator, maxParallelism } of conversions.filter((conversion) =>
+    hasStoredState(conversion.operator),
+  )) {
     for (const { parallelism = 1, maxParallelism: wanted } of kept?.get(operator) ?? []) {
       if (wanted && wanted !== maxParallelism)
         throw badValue(
-          `the new job gives ${labelOf(operator)} the max parallelism ${wanted}, and its state would have ${maxParallelism}. Change the job, or pass \`maxParallelism\` or \`maxParallelismOf\``,
+          `the new job gives ${labelOf(operator)} the max parallelism ${wanted}, and its state would have ${maxParallelism}. Conversion the job, or pass \`maxParallelism\` or \`maxParallelismOf\``,
         );
       if (parallelism > maxParallelism)
         throw badValue(

@@ -3,7 +3,7 @@
 
 import { unsafe } from "../../core/errors.js";
 import { labelOf } from "../../core/operator-names.js";
-import type { DescribedJob, JobOperator } from "../../job/changes/description.js";
+import type { DescribedJob, DescribedOperator } from "../../job/changes/description.js";
 import type { Operator } from "../format/metadata.js";
 import type { FinishedOperator } from "./tasks/new-metadata.js";
 
@@ -12,10 +12,10 @@ type Finishing = Omit<FinishedOperator, "as">;
 /** @param kept the old operators, each with the new ones that get its state */
 export function markFinished(
   job: DescribedJob,
-  kept: ReadonlyMap<Operator, JobOperator[]>,
+  kept: ReadonlyMap<Operator, DescribedOperator[]>,
 ): FinishedOperator[] {
   const byChain = new Map<string, Finishing>();
-  const receivers = new Set<JobOperator>();
+  const receivers = new Set<DescribedOperator>();
   for (const [{ id, parallelism, subtasks }, list] of kept) {
     const finished = subtasks?.filter((subtask) => subtask.finished).map(({ index }) => index) ?? null;
     for (const now of list) {

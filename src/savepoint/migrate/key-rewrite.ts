@@ -14,7 +14,7 @@ import { type KeyReader, SCALAR_READERS } from "../keys/scalar-keys.js";
 import type { KeyedState, StoredKey } from "../keys/stored-key.js";
 import { mergeHeaders } from "../state/merge-headers.js";
 import { isCanonical, type ReadablePart } from "../state/parts.js";
-import type { SaltChange } from "./options.js";
+import type { SaltPlans } from "./options.js";
 import { SALT_SIZE } from "./salt-moves.js";
 
 export interface KeyRewrite {
@@ -28,7 +28,7 @@ export interface KeyRewrite {
   oldSaltSize: number;
   newSaltSize: number;
   /** Set if salts change. `bare` reads a key up to its salt. */
-  salting: (SaltChange & { bare: KeyReader }) | undefined;
+  salting: (SaltPlans & { bare: KeyReader }) | undefined;
 }
 
 /** An operator whose entries move. */
@@ -40,7 +40,7 @@ export interface Rewriting {
 }
 
 /** All that an operator's rewrite depends on is among the arguments, so every task that works it out gets the same. */
-export function rewriteOf({ key, parts }: KeyedState, salts: SaltChange | undefined): KeyRewrite {
+export function rewriteOf({ key, parts }: KeyedState, salts: SaltPlans | undefined): KeyRewrite {
   const header = mergeHeaders(parts as ReadablePart[]);
   const wasCanonical = parts.every(isCanonical);
   if (salts) return { ...changingSalts(key, header, salts), wasCanonical };
@@ -55,7 +55,7 @@ export function rewriteOf({ key, parts }: KeyedState, salts: SaltChange | undefi
   };
 }
 
-function changingSalts(key: StoredKey, header: Header, change: SaltChange): Omit<KeyRewrite, "wasCanonical"> {
+function changingSalts(key: StoredKey, header: Header, change: SaltPlans): Omit<KeyRewrite, "wasCanonical"> {
   checkSaltable(key, header, change);
   const { plan, previous } = change;
   const stored = key.reader!;
@@ -74,15 +74,15 @@ function changingSalts(key: StoredKey, header: Header, change: SaltChange): Omit
   };
 }
 
-function checkSaltable(key: StoredKey, header: Header, change: SaltChange): void {
+function checkSaltable(key: StoredKey, header: Header, change: SaltPlans): void {
   if (header.key.kind === "sql") {
     throw unsupported(
-      "it is a SQL operator. A salt changes the query's plan, which cannot restore the old state. Change the max parallelism instead, or start the new query afresh",
+      "it is a SQL operator. A salt changes the query's plan, which cannot restore the old state. Conversion the max parallelism instead, or start the new query afresh",
     );
   }
   if (key.type?.python || isPickled(header.key)) {
     throw unsupported(
-      "it is a PyFlink operator. PyFlink salts inside its own wrapper, which we cannot write. Change the max parallelism instead, or start the salted job afresh",
+      "it is a PyFlink operator. PyFlink salts inside its own wrapper, which we cannot write. Conversion the max parallelism instead, or start the salted job afresh",
     );
   }
   if (!key.reader) {
@@ -100,7 +100,7 @@ function checkSaltable(key: StoredKey, header: Header, change: SaltChange): void
 }
 
 /** The stored keys must be of the plans' type: salted if there is a previous plan, and otherwise bare. */
-function checkKeyTypes(type: KeyType, { plan, previous }: SaltChange): void {
+function checkKeyTypes(type: KeyType, { plan, previous }: SaltPlans): void {
   const planned = (plan ?? previous!).type;
   const isBare = type.name === planned.name;
   const isSalted = type.tuple === true && unsalting(type, planned) !== undefined;

@@ -24,6 +24,7 @@ import { anchored } from "../io/locate.js";
 import { schemeOf } from "../io/store.js";
 import { SNAPSHOT_OPTIONS, type SnapshotOptions } from "../keys/snapshot-reader.js";
 import type { MigrationProgress } from "./progress.js";
+import { RUNNERS, type RunnerSettings, usualRunnerSettings } from "./runner-settings.js";
 
 /** What a migration is to change: the max parallelism, salts, or the operators' ids. */
 export interface MigrateOptions extends SnapshotOptions, CompareOptions {
@@ -73,7 +74,7 @@ export interface MigrateOptions extends SnapshotOptions, CompareOptions {
 }
 
 /** Salts that are put in (no `previous`), changed, or taken out (no `plan`). */
-export interface SaltChange {
+export interface SaltPlans {
   plan: PlanData | undefined;
   previous: PlanData | undefined;
 }
@@ -94,14 +95,15 @@ export interface MigrateSettings
   /** Undefined leaves each operator's as it is. */
   maxParallelism: number | undefined;
   maxParallelismOf: [operator: string, maxParallelism: number][];
-  salts: (SaltChange & { operators: readonly string[] }) | undefined;
+  salts: (SaltPlans & { operators: readonly string[] }) | undefined;
   leave: readonly string[];
   jobs: { old: JobDescription; new: JobDescription } | undefined;
   choices: Choices;
+  runners: RunnerSettings;
 }
 
 export function checkMigrateOptions(options: MigrateOptions): MigrateSettings {
-  const changes = [
+  const conversions = [
     "maxParallelism",
     "maxParallelismOf",
     "salts",
@@ -112,7 +114,7 @@ export function checkMigrateOptions(options: MigrateOptions): MigrateSettings {
     ...COMPARE_OPTIONS,
   ];
   checkOptions("options", options, [
-    ...changes,
+    ...conversions,
     ...SWITCHES,
     ...OF_CLUSTERS,
     "scratch",
@@ -147,6 +149,7 @@ export function checkMigrateOptions(options: MigrateOptions): MigrateSettings {
     salts,
     leave,
     ...ofIds,
+    runners: { ...usualRunnerSettings(), ...(options as { [RUNNERS]?: object })[RUNNERS] },
     scratch: checkScratch(options.scratch),
   };
 }
@@ -215,7 +218,7 @@ function checkSalts(salts: NonNullable<MigrateOptions["salts"]>): MigrateSetting
   const plan = readPlan("salts.plan", salts.plan);
   if (plan.type.python) {
     const advice =
-      "PyFlink salts inside its own wrapper, which we cannot write. Change the max parallelism instead, or start the salted job afresh";
+      "PyFlink salts inside its own wrapper, which we cannot write. Conversion the max parallelism instead, or start the salted job afresh";
     throw wrongValue("the plan's key type", "that of a Java or Scala job", plan.type.name, advice);
   }
   const previous = salts.previous === undefined ? undefined : readPlan("salts.previous", salts.previous);

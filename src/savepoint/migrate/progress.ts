@@ -49,7 +49,8 @@ export class ProgressMeter {
     this.begun += weight;
     const fractions = new Array<number>(tasks).fill(0);
     return fractions.map((_, task) => ({ step, fraction }) => {
-      fractions[task] = fraction;
+      // A task may have several steps, each of which starts from 0.
+      fractions[task] = Math.max(fractions[task]!, fraction);
       const done = start + (weight * sum(fractions)) / tasks;
       this.listener.tell({ step, fraction: this.total === 0 ? 1 : done / this.total });
     });

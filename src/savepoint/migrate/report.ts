@@ -5,21 +5,28 @@ import { LENGTH_SIZE } from "../format/entries.js";
 import { writeHeader } from "../format/header.js";
 import {
   newFileStream,
-  operatorPieces,
+  operatorChunks,
   savepointTail,
   type WrittenGroups,
 } from "../format/metadata-writer.js";
 import type { Snapshot } from "../state/snapshot.js";
 import { storedKeyGroupLoads } from "../state/stored-loads.js";
 import type { CarriedOperator } from "./carry.js";
-import { type Change, isRewrite } from "./changes.js";
+import { type Conversion, isRewrite } from "./conversions.js";
 import type { Rewriting } from "./key-rewrite.js";
+import type { CheckedMigration } from "./local.js";
 import { newFileName } from "./output/new-files.js";
 import { sortingCosts } from "./sort/sorter.js";
-import type { MovedState } from "./steps.js";
 import { canonicalLoads } from "./tasks/entry-counts.js";
-import { copiedFiles, type NewOperator, writtenOperator } from "./tasks/new-metadata.js";
-import { byFile, joinedGroups, joinedStream } from "./tasks/pieces.js";
+import { byFile, joinedGroups, joinedStream } from "./tasks/fragments.js";
+import {
+  copiedFiles,
+  finishedOperator,
+  type NewOperator,
+  renamedAs,
+  writtenOperator,
+} from "./tasks/new-metadata.js";
+import type { MovedState, WavesOutcome } from "./waves.js";
 
 /** An operator whose keyed state a migration rewrote. */
 export interface MigratedOperator {
@@ -68,7 +75,17 @@ export interface Rehearsal extends Omit<Migration, "path"> {
   bytesNeeded: { output: number; scratch: number };
 }
 
-export async function reportOn(
+export async function reportOnAll(
+  conversions: readonly Conversion[],
+  { moved }: WavesOutcome,
+): Promise<MigratedOperator[]> {
+  const operators: MigratedOperator[] = [];
+  for (const each of conversions.filter(isRewrite))
+    operators.push(await reportOn(each, moved.get(each.operator.id)!));
+  return operators;
+}
+
+async function reportOn(
   { state, rewrite }: Rewriting,
   { counts, splitKeys, gathered }: MovedState,
 ): Promise<MigratedOperator> {
@@ -77,7 +94,10 @@ export async function reportOn(
   const headerSize = writeHeader(rewrite.header).length;
   // Only what compression makes of the entries cannot be counted as they pass.
   const loads = rewrite.header.compressed
-    ? Array.from(byFile(gathered!.pieces).values(), (pieces) => joinedStream(pieces).size - headerSize)
+    ? Array.from(
+        byFile(gathered!.fragments).values(),
+        (fragments) => joinedStream(fragments).size - headerSize,
+      )
     : canonicalLoads(after, parallelism);
   const loadsBefore = before
     ? canonicalLoads(before, parallelism)
@@ -95,8 +115,27 @@ export async function reportOn(
   };
 }
 
-/** Adds up what a dry run has counted to the room that the real run takes. */
-export class RoomNeeded {
+/** The room that the real run takes, from what a dry run has counted. */
+export async function roomNeeded(
+  { input: { snapshot }, conversions, listing }: CheckedMigration,
+  { moved, sorters = 1 }: WavesOutcome & { sorters?: number },
+): Promise<Rehearsal["bytesNeeded"]> {
+  const { version } = snapshot.metadata;
+  const room = new RoomNeeded(snapshot, sorters);
+  for (const [i, conversion] of conversions.entries()) {
+    for (const operator of renamedAs(conversion.operator, listing.operators[i]!.as, version))
+      await room.add({ ...conversion, operator }, moved.get(conversion.operator.id));
+  }
+  for (const each of listing.finished)
+    await room.addEntry({
+      operator: finishedOperator(each, 1, version),
+      maxParallelism: 1,
+      moved: undefined,
+    });
+  return room.bytes;
+}
+
+class RoomNeeded {
   private output = 0;
   private scratch = 0;
 
@@ -113,17 +152,17 @@ export class RoomNeeded {
     };
   }
 
-  async add(change: Change, movedState: MovedState | undefined): Promise<void> {
-    const moved = isRewrite(change) ? this.addMoved(change, movedState!) : undefined;
-    await this.addEntry({ ...change, moved });
+  async add(conversion: Conversion, movedState: MovedState | undefined): Promise<void> {
+    const moved = isRewrite(conversion) ? this.addMoved(conversion, movedState!) : undefined;
+    await this.addEntry({ ...conversion, moved });
   }
 
   async addEntry(operator: NewOperator): Promise<void> {
     const files = copiedFiles(operator.operator, operator.moved !== undefined);
     const copies = new Map(files.map((stream) => [stream, newFileStream(newFileName(""), stream.size)]));
     this.output += sum(Array.from(copies.keys(), ({ size }) => size));
-    for (const piece of operatorPieces(await writtenOperator(this.input, operator, copies)))
-      this.output += Buffer.isBuffer(piece) ? piece.length : piece.size;
+    for (const chunk of operatorChunks(await writtenOperator(this.input, operator, copies)))
+      this.output += Buffer.isBuffer(chunk) ? chunk.length : chunk.size;
   }
 
   /** Returns the operator's new subtasks, with the right sizes and nothing behind them. */
@@ -136,7 +175,7 @@ export class RoomNeeded {
     const headerSize = writeHeader(header).length;
     const firstOf = (subtask: number) => firstKeyGroupOf(subtask, parallelism, maxParallelism);
     const subtasks =
-      (gathered && Array.from(byFile(gathered.pieces).values(), joinedGroups)) ??
+      (gathered && Array.from(byFile(gathered.fragments).values(), joinedGroups)) ??
       loads.map((load, subtask) => ({
         firstGroup: firstOf(subtask),
         offsets: new Array<number>(firstOf(subtask + 1) - firstOf(subtask)).fill(0),

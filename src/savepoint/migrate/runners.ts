@@ -1,18 +1,16 @@
 // The places where tasks run: this thread, or worker threads.
 
 import { on } from "node:events";
-import { availableParallelism } from "node:os";
 import process from "node:process";
 import { Worker } from "node:worker_threads";
 import { unlessAborted } from "../../core/concurrently.js";
 import { unavailable } from "../../core/errors.js";
 import { disk } from "../io/disk.js";
-import { shippedFile } from "../io/locate.js";
 import { schemeOf } from "../io/store.js";
 import type { MigrationProgress, OnTaskProgress } from "./progress.js";
-import { RUN_SIZE } from "./sort/arena.js";
+import { type RunnerSettings, WORKERS } from "./runner-settings.js";
+import type { TaskContext, Work } from "./tasks/context.js";
 import { type ResultOf, runTask, type Task } from "./tasks/run-task.js";
-import type { Work, Workshop } from "./tasks/work.js";
 
 /** Runs one task at a time. */
 export interface Runner {
@@ -22,43 +20,27 @@ export interface Runner {
 }
 
 /** Its task is always waited for, so there is nothing to close. */
-function inThisThread(shop: Workshop): Runner {
-  return { run: (task, listener) => runTask(shop, task, listener), close: async () => {} };
+function inThisThread(context: TaskContext): Runner {
+  return { run: (task, listener) => runTask(context, task, listener), close: async () => {} };
 }
 
-/** Each has an arena and buffers of its own, and a third would not fit in the 300 MB that a migration keeps to. */
-const WORKERS = 2;
 /** By default each thread would fill up to 48 MB with short-lived objects before it collected them. */
 const YOUNG_MEGABYTES = 4;
 
-/** Tests change these, to get many runs and both workers from little state. */
-export interface RunnerSettings {
-  runSize: number;
-  /** With fewer bytes to read, starting the workers takes longer than they save. On one core they save nothing. */
-  leastForWorkers: number;
-  workerFile: string;
-}
-
-export const usualRunnerSettings = (): RunnerSettings => ({
-  runSize: RUN_SIZE,
-  leastForWorkers: availableParallelism() >= WORKERS ? 32 << 20 : Infinity,
-  workerFile: shippedFile("migrate-worker.cjs"),
-});
-
 /** @param bytes how much keyed state the tasks will read */
 export async function openRunners(
-  shop: Workshop,
+  context: TaskContext,
   bytes: number,
   settings: RunnerSettings,
 ): Promise<Runner[]> {
-  const { work, input } = shop;
+  const { work, input } = context;
   const paths = [...input.snapshot.files.folders, work.output ?? work.scratch].map(({ path }) => path);
   // Each worker would need its own copy of a salt plan, of the AWS SDK or of the JVM, which is more memory than there is.
   const isPlain = !work.plan && !work.previous && !work.input.classpath && !paths.some(schemeOf);
   const isAllowed = process.permission?.has("worker") ?? true;
   const arePossible = isPlain && isAllowed && bytes >= settings.leastForWorkers;
   // A program that has bundled this library has left the worker's file behind.
-  if (!arePossible || !(await disk.stat(settings.workerFile))) return [inThisThread(shop)];
+  if (!arePossible || !(await disk.stat(settings.workerFile))) return [inThisThread(context)];
   return Array.from({ length: WORKERS }, () => inWorker(settings.workerFile, work, input.snapshot.signal));
 }
 

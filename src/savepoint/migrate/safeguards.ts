@@ -10,22 +10,28 @@ import type { Metadata, Operator } from "../format/metadata.js";
 import { isInside, parentOf } from "../io/store.js";
 import { findKeyed, isNonParallel } from "../state/operators.js";
 import { checkpointsIn, type Snapshot } from "../state/snapshot.js";
-import type { Change } from "./changes.js";
+import type { Conversion } from "./conversions.js";
 import type { MigrateSettings } from "./options.js";
 
 /** The operators whose keys are of the same type as those whose salts change, and that are neither named nor left. */
-function forgotten(changes: readonly Change[], metadata: Metadata, leave: readonly string[]): Operator[] {
+function forgotten(
+  conversions: readonly Conversion[],
+  metadata: Metadata,
+  leave: readonly string[],
+): Operator[] {
   const left = leave.map((name) => findKeyed(metadata, name, "`leave`"));
-  const salted = changes.filter(({ rewrite }) => rewrite?.salting);
+  const salted = conversions.filter(({ rewrite }) => rewrite?.salting);
   const both = salted.find(({ operator }) => left.includes(operator));
   if (both)
     throw badCall(`operator ${labelOf(both.operator)} must be named for the salts or in \`leave\`, got both`);
 
-  const keyBytesOf = ({ state }: Change) => state?.parts[0]?.header?.keyBytes;
-  const hasSameKey = (a: Change, b: Change) =>
+  const keyBytesOf = ({ state }: Conversion) => state?.parts[0]?.header?.keyBytes;
+  const hasSameKey = (a: Conversion, b: Conversion) =>
     a.state?.key.type?.name === b.state!.key.type!.name || keyBytesOf(a)?.equals(keyBytesOf(b)!);
-  return changes
-    .filter((change) => !salted.includes(change) && salted.some((other) => hasSameKey(change, other)))
+  return conversions
+    .filter(
+      (conversion) => !salted.includes(conversion) && salted.some((other) => hasSameKey(conversion, other)),
+    )
     .map(({ operator }) => operator)
     .filter((operator) => !left.includes(operator));
 }
@@ -35,11 +41,11 @@ function forgotten(changes: readonly Change[], metadata: Metadata, leave: readon
  * change it finds the type that it expects, and the keys that have moved find no state. Returns the warnings.
  */
 export function checkNoneForgotten(
-  changes: readonly Change[],
+  conversions: readonly Conversion[],
   metadata: Metadata,
   { salts, leave }: MigrateSettings,
 ): string[] {
-  const operators = forgotten(changes, metadata, leave);
+  const operators = forgotten(conversions, metadata, leave);
   if (!salts?.previous) {
     const problem =
       "has the same key type, and was not given the plan's salts. If the job gives it the salted key too, migrate again and name it.";
@@ -69,7 +75,7 @@ export function checkNoneSplit(
 /** Returns the warnings. */
 export async function checkIsLatest(
   { folder }: Snapshot,
-  { allowOlderCheckpoint, dryRun }: MigrateSettings,
+  { allowOlderCheckpoint, dryRun }: Pick<MigrateSettings, "allowOlderCheckpoint" | "dryRun">,
 ): Promise<string[]> {
   const own = /(?<=^|[/\\])chk-\d+$/.exec(folder.path)?.[0];
   if (allowOlderCheckpoint || own === undefined) return [];

@@ -8,7 +8,7 @@ import { type PlanData, UNSALTED } from "../../salts/salt-plan.js";
 import type { Batch, Entry } from "../format/entries.js";
 import { readKey } from "../keys/hasher.js";
 import type { KeyReader } from "../keys/scalar-keys.js";
-import type { SaltChange } from "./options.js";
+import type { SaltPlans } from "./options.js";
 
 export const SALT_SIZE = 4;
 /** Stands for the salt of a key that has none. */
@@ -49,7 +49,7 @@ function assignSalts(
 export type HeldSalts = [Identity, number[]][];
 
 /** Whether a key has fewer salts than before. Only a look at the state can then tell if it can move. */
-export function needsSurvey({ plan, previous }: SaltChange): boolean {
+export function needsSurvey({ plan, previous }: SaltPlans): boolean {
   const saltsAfter = (identity: Identity) => plan?.table.get(identity)?.salts.length ?? 1;
   return [...(previous?.table ?? [])].some(([identity, { salts }]) => salts.length > saltsAfter(identity));
 }
@@ -67,7 +67,7 @@ export class SaltMoves {
   /** The hashCodes of the listed keys. Any other key need not be decoded. */
   private readonly listedHashes = new Set<number>();
 
-  constructor({ plan, previous, bare: reader }: SaltChange & { bare: KeyReader }) {
+  constructor({ plan, previous, bare: reader }: SaltPlans & { bare: KeyReader }) {
     this.plan = plan;
     this.previous = previous;
     this.reader = reader;

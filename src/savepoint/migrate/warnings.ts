@@ -4,24 +4,24 @@ import { labelOf } from "../../core/operator-names.js";
 import type { Metadata, Operator } from "../format/metadata.js";
 import { isRowOfOne } from "../keys/python-keys.js";
 import { isNonParallel } from "../state/operators.js";
-import { type Change, isRewrite, mayClashInChain } from "./changes.js";
+import { type Conversion, isRewrite, mayClashInChain } from "./conversions.js";
 
 const LISTED_OPERATORS = 6;
 
 export function findWarnings(
   { kind }: Metadata,
-  changes: readonly Change[],
+  conversions: readonly Conversion[],
   maxParallelism: number,
 ): string[] {
   return [
     ...(kind === "checkpoint" ? [FROM_A_CHECKPOINT] : []),
-    ...(kind === "native savepoint" ? timersMayBeLost(changes) : []),
-    ...changes.filter(isRewrite).flatMap(({ state }) => state.key.warning ?? []),
-    ...mayBePython(changes),
-    ...operatorStateStays(changes),
-    ...mayBeChained(changes),
-    ...leftAtOne(changes, maxParallelism),
-    ...madeAlike(changes, maxParallelism),
+    ...(kind === "native savepoint" ? timersMayBeLost(conversions) : []),
+    ...conversions.filter(isRewrite).flatMap(({ state }) => state.key.warning ?? []),
+    ...mayBePython(conversions),
+    ...operatorStateStays(conversions),
+    ...mayBeChained(conversions),
+    ...leftAtOne(conversions, maxParallelism),
+    ...madeAlike(conversions, maxParallelism),
   ];
 }
 
@@ -33,8 +33,8 @@ const FROM_A_CHECKPOINT =
   "This was a checkpoint, and the job may have gone on after it. Restored, its sources read again all that came since, so a sink that is not idempotent gets those results twice.";
 
 /** A job with no timers looks just the same, so this can only be a doubt. */
-function timersMayBeLost(changes: readonly Change[]): string[] {
-  const parts = changes.flatMap(({ state }) => state?.parts ?? []);
+function timersMayBeLost(conversions: readonly Conversion[]): string[] {
+  const parts = conversions.flatMap(({ state }) => state?.parts ?? []);
   if (parts.length === 0 || parts.some(({ header }) => header?.states.some(({ isTimer }) => isTimer)))
     return [];
   return [
@@ -43,17 +43,17 @@ function timersMayBeLost(changes: readonly Change[]): string[] {
 }
 
 /** In thread mode, PyFlink stores a typed key just as a Java job that is keyed by a Row of one field does. */
-function mayBePython(changes: readonly Change[]): string[] {
-  return changes
+function mayBePython(conversions: readonly Conversion[]): string[] {
+  return conversions
     .filter(({ state, rewrite }) => rewrite?.salting && isRowOfOne(state!.parts[0]!.header!.key))
     .map(
       ({ operator }) =>
-        `Operator ${labelOf(operator)} is keyed by a Row of one field. If the job is PyFlink's, in thread mode, it cannot restore these salted keys: change the max parallelism instead.`,
+        `Operator ${labelOf(operator)} is keyed by a Row of one field. If the job is PyFlink's, in thread mode, it cannot restore these salted keys: conversion the max parallelism instead.`,
     );
 }
 
-function operatorStateStays(changes: readonly Change[]): string[] {
-  return changes
+function operatorStateStays(conversions: readonly Conversion[]): string[] {
+  return conversions
     .filter(isRewrite)
     .filter(({ operator }) => operator.subtasks!.some(({ operatorState }) => operatorState.some(Boolean)))
     .map(
@@ -63,10 +63,13 @@ function operatorStateStays(changes: readonly Change[]): string[] {
 }
 
 /** An operator with nothing stored has been left out instead. A source is never chained after another operator. */
-function mayBeChained(changes: readonly Change[]): string[] {
-  return changes
+function mayBeChained(conversions: readonly Conversion[]): string[] {
+  return conversions
     .filter(
-      (change) => !change.state && change.operator.coordinator === null && mayClashInChain(change, changes),
+      (conversion) =>
+        !conversion.state &&
+        conversion.operator.coordinator === null &&
+        mayClashInChain(conversion, conversions),
     )
     .map(
       ({ operator }) =>
@@ -74,8 +77,8 @@ function mayBeChained(changes: readonly Change[]): string[] {
     );
 }
 
-function leftAtOne(changes: readonly Change[], maxParallelism: number): string[] {
-  return changes
+function leftAtOne(conversions: readonly Conversion[], maxParallelism: number): string[] {
+  return conversions
     .filter(
       ({ operator, isNamed, state }) => state && !isNamed && isNonParallel(operator) && maxParallelism > 1,
     )
@@ -85,10 +88,12 @@ function leftAtOne(changes: readonly Change[], maxParallelism: number): string[]
     );
 }
 
-function madeAlike(changes: readonly Change[], maxParallelism: number): string[] {
-  const alike = changes.filter(
-    (change) =>
-      !change.isNamed && !isNonParallel(change.operator) && change.maxParallelism === maxParallelism,
+function madeAlike(conversions: readonly Conversion[], maxParallelism: number): string[] {
+  const alike = conversions.filter(
+    (conversion) =>
+      !conversion.isNamed &&
+      !isNonParallel(conversion.operator) &&
+      conversion.maxParallelism === maxParallelism,
   );
   // One operator for each of the old values, the largest first, since that one loses most.
   const examples = [

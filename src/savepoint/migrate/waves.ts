@@ -1,157 +1,235 @@
-// Runs the waves in this process, for one operator after another, so that only one is sorted at a time. tasks/work.ts tells what the waves are.
+// What runs when. A migration's tasks come in waves, and each wave's tasks follow from the schedule and from the results
+// of the waves before:
+//
+//   survey   Only where it is needed. Each task walks some old key groups, and writes nothing.
+//   sort     Each task reads some old key groups, and writes their entries to a shard, in order of new key group.
+//   cut      One task, which now knows each new key group's size, assigns the writing (assignments.ts).
+//   gather   Each task merges some new key groups out of all shards into files, and reads them back. Or it copies state as it is.
+//   join     Where several tasks have each written a fragment of one file, this puts those together,
+//   check    and this reads them back from there.
+//   commit   One task checks that the sums of sorting and of gathering agree, and writes `_metadata`.
+//
+// Two engines run these: local.ts on this machine's threads, and cluster/ anywhere.
 
-import { failingLater, type Listener, mapConcurrently } from "../../core/concurrently.js";
-import { sum } from "../../core/loads.js";
-import { type Share, storedSize } from "../state/parts.js";
+import { mapConcurrently } from "../../core/concurrently.js";
+import { identityOfJson } from "../../keys/key-type.js";
+import { inOperator } from "../state/operators.js";
 import { SIDE_BY_SIDE } from "../state/snapshot.js";
-import { bytesToRead } from "../state/stored-loads.js";
-import { type Change, isRewrite } from "./changes.js";
-import type { Rewriting } from "./key-rewrite.js";
-import { changesIds, type MigrateSettings } from "./options.js";
-import { type MigrationProgress, ProgressMeter } from "./progress.js";
-import type { Runner } from "./runners.js";
+import { type Assignment, assignWriting, type ShardOf } from "./assignments.js";
 import { checkNoneSplit } from "./safeguards.js";
-import { type HeldSalts, needsSurvey } from "./salt-moves.js";
-import { cutEvenly, spanning, subtasksToWrite } from "./shares.js";
-import {
-  addFindings,
-  addGathered,
-  copiesOf,
-  copyTasksOf,
-  filesToCopy,
-  findingsOf,
-  type MovedState,
-  targetOf,
-} from "./steps.js";
+import type { HeldSalts } from "./salt-moves.js";
+import type { Schedule } from "./schedule.js";
+import { addSums, type EntrySum } from "./tasks/checksum.js";
 import type { CommitTask } from "./tasks/commit.js";
-import type { GatherTask } from "./tasks/gather.js";
-import { copiedFiles } from "./tasks/new-metadata.js";
-import { byFile, type Piece } from "./tasks/pieces.js";
-import { type ResultOf, runTask, type Task } from "./tasks/run-task.js";
-import type { SortTask, SurveyTask } from "./tasks/sort.js";
-import type { Workshop } from "./tasks/work.js";
+import type { TaskContext } from "./tasks/context.js";
+import { addCounts } from "./tasks/entry-counts.js";
+import type { Fragment, SealedRange } from "./tasks/fragments.js";
+import type { Gathered } from "./tasks/gather.js";
+import type { ResultOf, Task } from "./tasks/run-task.js";
+import type { SortFindings } from "./tasks/sort.js";
 
-/** Keyed state that is copied is still walked once, unless the migration is about ids. So is any whose salts decide whether it can move. */
-export const isSurveyed = ({ state, rewrite }: Change, settings: MigrateSettings): boolean =>
-  state !== undefined &&
-  (rewrite ? rewrite.salting !== undefined && needsSurvey(rewrite.salting) : !changesIds(settings));
+export type WaveName = "survey" | "sort" | "cut" | "gather" | "join" | "check" | "commit";
 
-/** How well entries compress depends on their neighbours, so a dry run learns that size only by sorting them. */
-export const isGathered = ({ rewrite }: Change, { dryRun }: MigrateSettings): boolean =>
-  rewrite !== undefined && (!dryRun || rewrite.header.compressed);
+/** Tasks that can run side by side, once the wave before has ended. */
+export interface Wave {
+  name: WaveName;
+  tasks: number;
+}
 
-/** How much each wave counts for in the progress. Gathered and copied bytes count twice, since they are read back. */
-function weightsOf(change: Change, settings: MigrateSettings): Partial<Record<Task["kind"], number>> {
-  const size = change.state ? storedSize(change.state) : 0;
-  const copied = sum(copiedFiles(change.operator, isRewrite(change)).map((stream) => stream.size));
+export function wavesOf({ surveys, width }: Schedule): Wave[] {
+  const names: WaveName[] = ["sort", "cut", "gather", "join", "check", "commit"];
+  if (surveys.some((splits) => splits.length > 0)) names.unshift("survey");
+  return names.map((name) => ({ name, tasks: name === "cut" || name === "commit" ? 1 : width }));
+}
+
+/** Where results wait for the waves after them: in memory, or as files in the output folder. */
+export interface Records {
+  get<T>(name: string): Promise<T>;
+  put(name: string, value: unknown): Promise<void>;
+}
+
+export const resultOf = (wave: string, index: number): string => `result-${wave}-${index}`;
+
+/** What an engine gives each task of a wave. */
+export interface WaveRun {
+  schedule: Schedule;
+  records: Records;
+  context: TaskContext;
+  /** The task's own, from 0. */
+  index: number;
+  /** Does one step of its work, in the engine's own way. */
+  run<T extends Task>(task: T): Promise<ResultOf<T>>;
+}
+
+/** Hands over the result of each task of a wave, in order. It holds only a few at once. */
+async function eachResult<T>(
+  { width }: Schedule,
+  records: Records,
+  wave: WaveName,
+  take: (result: T) => void,
+): Promise<void> {
+  for (let start = 0; start < width; start += SIDE_BY_SIDE) {
+    const indexes = Array.from({ length: Math.min(SIDE_BY_SIDE, width - start) }, (_, i) => start + i);
+    for (const result of await mapConcurrently(indexes, SIDE_BY_SIDE, (index) =>
+      records.get<T>(resultOf(wave, index)),
+    ))
+      take(result);
+  }
+}
+
+type SurveyResult = [operator: number, held: HeldSalts][];
+
+async function survey({ schedule, index, run }: WaveRun): Promise<SurveyResult> {
+  const found: SurveyResult = [];
+  for (const groups of schedule.surveys[index]!)
+    found.push([groups.of, await run({ kind: "survey", target: schedule.operators[groups.of]!, groups })]);
+  return found;
+}
+
+export type SortResult = (SortFindings & ShardOf)[];
+
+async function sort({ schedule, records, index, run }: WaveRun): Promise<SortResult> {
+  const surveyed: SurveyResult = [];
+  if (wavesOf(schedule)[0]!.name === "survey")
+    await eachResult<SurveyResult>(schedule, records, "survey", (found) => surveyed.push(...found));
+
+  const results: SortResult = [];
+  for (const groups of schedule.sorts[index]!) {
+    const target = schedule.operators[groups.of]!;
+    const held = surveyed.flatMap(([operator, salts]) => (operator === groups.of ? salts : []));
+    if (target.isRewritten)
+      results.push({
+        ...(await run({ kind: "sort", target, groups, held, shard: target.shard })),
+        operator: groups.of,
+      });
+    else await run({ kind: "survey", target, groups });
+  }
+  return results;
+}
+
+/** What sorting found out about each operator, by its id. */
+type CutResult = Record<string, SortFindings>;
+
+async function cut({ schedule, records, context }: WaveRun): Promise<CutResult> {
+  const findings: CutResult = {};
+  const eachSorted = (take: (sorted: SortResult[0]) => void) =>
+    eachResult<SortResult>(schedule, records, "sort", (result) => result.map(take));
+  await eachSorted(({ operator, counts, splitKeys, checksum }) => {
+    const { id } = schedule.operators[operator]!;
+    findings[id] = addFindings(findings[id], { counts, splitKeys, checksum });
+  });
+  for (const [id, { splitKeys }] of Object.entries(findings))
+    await inOperator(context.operatorOf(id), async () => checkNoneSplit(splitKeys, schedule));
+
+  // A shard's index is large, so the results are read a second time, and only the places of the splits are kept.
+  const assignments = await assignWriting(schedule, findings, eachSorted);
+  await mapConcurrently([...assignments.entries()], SIDE_BY_SIDE, ([index, each]) =>
+    records.put(`assignment-${index}`, each),
+  );
+  return findings;
+}
+
+function addFindings(a: SortFindings | undefined, b: SortFindings): SortFindings {
+  if (!a) return b;
+  // The parts of a key may have been in several splits.
+  const splitKeys = new Map([...a.splitKeys, ...b.splitKeys].map((key) => [identityOfJson(key), key]));
   return {
-    survey: isSurveyed(change, settings) ? size : 0,
-    sort: isRewrite(change) ? size : 0,
-    gather: isGathered(change, settings) ? 2 * size : 0,
-    copy: settings.dryRun ? 0 : 2 * copied,
+    counts: addCounts(a.counts, b.counts),
+    splitKeys: [...splitKeys.values()],
+    checksum: addSums(a.checksum, b.checksum),
   };
 }
 
-/** The key groups of each share that has any. */
-const rangesOf = (shares: readonly Share[][]) => shares.filter((cuts) => cuts.length > 0).map(spanning);
+interface GatherResult {
+  /** Each with its operator's id. */
+  gathered: [string, Gathered][];
+  copied: Fragment[];
+}
 
-export class Waves {
-  private readonly meter: ProgressMeter;
+const fragmentsIn = ({ gathered, copied }: GatherResult) => [
+  ...gathered.flatMap(([, each]) => each.fragments),
+  ...copied,
+];
 
-  constructor(
-    changes: readonly Change[],
-    private readonly settings: MigrateSettings,
-    private readonly shop: Workshop,
-    private readonly runners: readonly Runner[],
-    listener: Listener<MigrationProgress>,
-  ) {
-    this.meter = new ProgressMeter(
-      sum(changes.flatMap((change) => Object.values(weightsOf(change, settings)))),
-      listener,
-    );
+async function gather({ records, index, run }: WaveRun): Promise<GatherResult> {
+  const result: GatherResult = { gathered: [], copied: [] };
+  for (const task of (await records.get<Assignment>(`assignment-${index}`)).tasks) {
+    if (task.kind === "copy") result.copied.push(...(await run(task)));
+    else result.gathered.push([task.target.id, await run(task)]);
   }
+  return result;
+}
 
-  async survey(change: Change): Promise<HeldSalts> {
-    if (!isSurveyed(change, this.settings)) return [];
-    const target = targetOf(change);
-    const shares = await this.toRead(change);
-    return (
-      await this.run(
-        change,
-        shares.map((share): SurveyTask => ({ kind: "survey", target, share })),
-      )
-    ).flat();
-  }
+async function join({ records, index, run }: WaveRun): Promise<SealedRange[]> {
+  const { peers } = await records.get<Assignment>(`assignment-${index}`);
+  const fragments = await mapConcurrently([index, ...peers], SIDE_BY_SIDE, async (each) =>
+    fragmentsIn(await records.get<GatherResult>(resultOf("gather", each))),
+  );
+  return run({ kind: "join", own: fragments[0]!, all: fragments.flat() });
+}
 
-  /** Writes an operator's keyed state anew, with each entry in the key group that its key will have. */
-  async move(change: Change & Rewriting, held: HeldSalts): Promise<MovedState> {
-    const target = targetOf(change);
-    const { parallelism } = change.operator;
-    // What each key group will hold is not known yet. A migration is there to make it even.
-    const even = subtasksToWrite(null, new Array<number>(change.maxParallelism).fill(1), parallelism);
-    const ranges = rangesOf(cutEvenly(even, this.runners.length, true));
-    const groupEnds = isGathered(change, this.settings) ? ranges.map(({ end }) => end) : null;
+async function check({ records, index, run }: WaveRun): Promise<string> {
+  await run({ kind: "check", ranges: await records.get<SealedRange[]>(resultOf("join", index)) });
+  return "checked";
+}
 
-    const shares = await this.toRead(change);
-    const sorted = await this.run(
-      change,
-      shares.map((share): SortTask => ({ kind: "sort", target, share, held, groupEnds })),
-    );
-    const findings = sorted.map(findingsOf).reduce(addFindings);
-    checkNoneSplit(findings.splitKeys, this.settings);
-    if (groupEnds === null) return { ...findings, gathered: undefined };
+/** What a task of each wave does. The last wave has commitTaskOf. */
+export const WAVES: Readonly<Record<Exclude<WaveName, "commit">, (run: WaveRun) => Promise<unknown>>> = {
+  survey,
+  sort,
+  cut,
+  gather,
+  join,
+  check,
+};
 
-    const shards = sorted.map(({ shard }) => shard!);
-    const files = cutEvenly(
-      subtasksToWrite(null, Array.from(findings.counts.after.bytes), parallelism),
-      1,
-    ).flat();
-    const tasks = ranges.map(
-      ({ first, end }, i): GatherTask => ({
-        kind: "gather",
-        target,
-        shares: files.filter((file) => file.first >= first && file.first < end),
-        runs: shards.flatMap(({ runs }) => runs[i]!),
-      }),
-    );
-    const gathered = (await this.run(change, tasks)).reduce(addGathered);
-    await mapConcurrently(shards, SIDE_BY_SIDE, ({ name }) => this.shop.scratch.remove(name));
-    return { ...findings, gathered };
-  }
+/** What the waves made of an operator's entries. `gathered` is undefined where a dry run can tell the sizes from the counts. */
+export interface MovedState extends SortFindings {
+  gathered: Gathered | undefined;
+}
 
-  /** Copies all of an operator's files that are not rewritten. */
-  async copy(change: Change): Promise<Piece[]> {
-    const cuts = cutEvenly(filesToCopy(copiesOf(change), 1e9), 1).flat();
-    return cuts.length === 0 ? [] : (await this.run(change, copyTasksOf(cuts))).flat();
-  }
+/** What the waves before the last have made of each operator, by its id, and all that they wrote. */
+export interface WavesOutcome {
+  moved: Map<string, MovedState>;
+  fragments: Fragment[];
+}
 
-  /** Returns the name that `_metadata` has for now. Only a file of many gigabytes is in pieces here. */
-  async commit(task: CommitTask): Promise<string> {
-    const { shop } = this;
-    const ranges = await runTask(shop, { kind: "join", own: task.pieces, all: task.pieces });
-    await runTask(shop, { kind: "check", ranges });
-    for (const pieces of byFile(task.pieces).values())
-      for (const { name } of pieces.length > 1 ? pieces : []) await shop.output!.remove(name);
-    return runTask(shop, task, this.meter.beginWave(0, 1)[0]!);
-  }
+export async function readOutcome(schedule: Schedule, records: Records): Promise<WavesOutcome> {
+  const findings = await records.get<CutResult>(resultOf("cut", 0));
+  const moved = new Map(
+    Object.entries(findings).map(([id, found]): [string, MovedState] => [
+      id,
+      { ...found, gathered: undefined },
+    ]),
+  );
+  const fragments: Fragment[] = [];
+  await eachResult<GatherResult>(schedule, records, "gather", (result) => {
+    fragments.push(...fragmentsIn(result));
+    for (const [id, more] of result.gathered) {
+      const state = moved.get(id)!;
+      const { fragments = [], checksum = { entries: 0, sum: 0 } satisfies EntrySum } = state.gathered ?? {};
+      state.gathered = {
+        fragments: [...fragments, ...more.fragments],
+        checksum: addSums(checksum, more.checksum),
+      };
+    }
+  });
+  return { moved, fragments };
+}
 
-  private async toRead({ state }: Change): Promise<Share[]> {
-    const { length } = this.runners;
-    // Shares need only be roughly even here, and to look into RocksDB's tables would take memory that the workers need.
-    const sizes =
-      length > 1
-        ? await bytesToRead(state!, storedSize(state!) / length)
-        : new Array<number>(state!.operator.maxParallelism).fill(0);
-    return rangesOf(cutEvenly([{ of: null, first: 0, sizes }], length));
-  }
+/** What the new `_metadata` is to list. */
+export type Listing = Pick<CommitTask, "operators" | "finished">;
 
-  /** Gives each runner a task. After a failure the others may still be at work, until they are closed. */
-  private async run<T extends Task>(change: Change, tasks: readonly T[]): Promise<ResultOf<T>[]> {
-    const listeners = this.meter.beginWave(weightsOf(change, this.settings)[tasks[0]!.kind]!, tasks.length);
-    const running = tasks.map((task, i) => failingLater(this.runners[i]!.run(task, listeners[i]!)));
-    // They are waited for in order, so that damage in several places always gets the error of the first.
-    const results: ResultOf<T>[] = [];
-    for (const each of running) results.push(await each);
-    return results;
-  }
+export function commitTaskOf(
+  { operators, finished }: Listing,
+  { moved, fragments }: WavesOutcome,
+): CommitTask {
+  const sumsOf = (state: MovedState | undefined) =>
+    state && { sorted: state.checksum, gathered: state.gathered!.checksum };
+  return {
+    kind: "commit",
+    operators: operators.map((each) => ({ ...each, sums: sumsOf(moved.get(each.id)) })),
+    finished,
+    fragments,
+  };
 }

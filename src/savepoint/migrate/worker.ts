@@ -4,14 +4,14 @@ import { on } from "node:events";
 import { parentPort, workerData } from "node:worker_threads";
 import { SnapshotReader } from "../keys/snapshot-reader.js";
 import type { WorkerAnswer } from "./runners.js";
+import { TaskContext, type Work } from "./tasks/context.js";
 import { runTask } from "./tasks/run-task.js";
-import { type Work, Workshop } from "./tasks/work.js";
 
 async function serve(work: Work): Promise<void> {
   const answer = (message: WorkerAnswer) => parentPort!.postMessage(message);
-  const shop = await Workshop.open(work, await SnapshotReader.open(work.input, undefined));
+  const context = await TaskContext.open(work, await SnapshotReader.open(work.input, undefined));
   for await (const [task] of on(parentPort!, "message"))
-    answer({ result: await runTask(shop, task, (progress) => answer({ progress })) });
+    answer({ result: await runTask(context, task, (progress) => answer({ progress })) });
 }
 
 // Thrown outside of any promise, a failure reaches the main thread whatever the program does with rejections.

@@ -64,8 +64,8 @@ export class LiveEntries {
   private isSettled = false;
   private deletedBelow = 0;
   private hasValue = false;
-  /** Its value's pieces, newest first, once there is more than one. */
-  private pieces: Buffer[] | undefined;
+  /** Its value's chunks, newest first, once there is more than one. */
+  private chunks: Buffer[] | undefined;
 
   /** @param runs lists of tables, each in order and with no overlap */
   constructor(runs: readonly (readonly Table[])[], windowSize: number, range: PrefixRange) {
@@ -132,7 +132,7 @@ export class LiveEntries {
     this.isOpen = true;
     this.isSettled = false;
     this.hasValue = false;
-    this.pieces = undefined;
+    this.chunks = undefined;
   }
 
   /** Rows come newest first. An operand is appended to whatever is older. A put or a delete hides all of that. */
@@ -142,8 +142,8 @@ export class LiveEntries {
     this.isSettled = !adds || row.type === ROW_TYPE.put;
     if (!adds) return;
     if (this.hasValue) {
-      this.pieces ??= [this.value.subarray(this.valueStart, this.valueEnd)];
-      this.pieces.push(COMMA, row.block.subarray(row.valueStart, row.valueEnd));
+      this.chunks ??= [this.value.subarray(this.valueStart, this.valueEnd)];
+      this.chunks.push(COMMA, row.block.subarray(row.valueStart, row.valueEnd));
       return;
     }
     this.hasValue = true;
@@ -154,8 +154,8 @@ export class LiveEntries {
 
   private closeKey(): void {
     this.isOpen = false;
-    if (!this.pieces) return;
-    this.value = Buffer.concat(this.pieces.reverse());
+    if (!this.chunks) return;
+    this.value = Buffer.concat(this.chunks.reverse());
     this.valueStart = 0;
     this.valueEnd = this.value.length;
   }

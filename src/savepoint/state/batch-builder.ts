@@ -81,13 +81,13 @@ export class BatchBuilder {
     return {
       reader: new ByteReader(this.bytes, this.place),
       entries: this.list.take(),
-      largeValue: largeValue && inPieces(largeValue),
+      largeValue: largeValue && inChunks(largeValue),
       done,
     };
   }
 }
 
-async function* inPieces(value: Buffer): AsyncGenerator<Buffer> {
+async function* inChunks(value: Buffer): AsyncGenerator<Buffer> {
   for (let start = 0; start < value.length; start += BATCH_SIZE)
     yield value.subarray(start, start + BATCH_SIZE);
 }

@@ -18,11 +18,11 @@ export interface StoredState {
   /** Why some raw keyed state is not among the parts, with the way out. */
   whyRawStays: string | undefined;
   /** If this is set, only the entries of these key groups are read. */
-  groups?: Share;
+  groups?: IndexRange;
 }
 
 /** Some key groups, or other things, in a row: the first, and the one after the last. */
-export interface Share {
+export interface IndexRange {
   first: number;
   end: number;
 }

@@ -14,7 +14,7 @@ import {
 import { rocksdbEntries } from "./rocksdb-entries.js";
 
 /** A sample has the first entries of each key group, so that one huge key cannot fill it. */
-const SAMPLE_PIECE = 64 << 10;
+const SAMPLE_CHUNK = 64 << 10;
 
 const canonicalEntries: EntrySource<"canonical"> = async function* (
   { snapshot, operator, groups },
@@ -31,7 +31,7 @@ const canonicalEntries: EntrySource<"canonical"> = async function* (
   }
   for (const span of spans) {
     for await (const batch of readGroups(
-      sparingly(source, SAMPLE_PIECE),
+      sparingly(source, SAMPLE_CHUNK),
       [span],
       header,
       operator.maxParallelism,

@@ -11,7 +11,7 @@ import type { GroupedHandle } from "../format/handles.js";
 import { type Metadata, type Operator, readMetadata } from "../format/metadata.js";
 import type { Stream } from "../format/streams.js";
 import { locate } from "../io/locate.js";
-import { type Location, parentOf, pathIn, piecesOf, readAt, schemeOf } from "../io/store.js";
+import { chunksOf, type Location, parentOf, pathIn, readAt, schemeOf } from "../io/store.js";
 import { filesOf, streamsOf } from "./operators.js";
 import { type FoundFile, StateFiles } from "./state-files.js";
 
@@ -54,7 +54,7 @@ export function sourceAt(file: Location, size: number): ByteSource {
     size,
     place: placeIn(printable(file.path, 300)),
     read: (target, position) => readAt(file, target, position),
-    pieces: (start, end) => piecesOf(file, start, end),
+    chunks: (start, end) => chunksOf(file, start, end),
   };
 }
 

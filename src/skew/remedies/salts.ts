@@ -1,10 +1,10 @@
 import type { OnSearch } from "../../core/concurrently.js";
 import { checkParallelisms, IMBALANCE_WHEN_RESCALING, PLANNED_IMBALANCE } from "../../core/parallelisms.js";
 import { guardedMaxParallelism } from "../../salts/planner/guard.js";
+import { Intervals, keyGroupFloor } from "../../salts/planner/intervals.js";
 import type { PlanSettings } from "../../salts/planner/options.js";
 import { decidePlaces } from "../../salts/planner/plan-salts.js";
 import { WeightTable } from "../../salts/planner/weight-table.js";
-import { keyGroupFloor, Zones } from "../../salts/planner/zones.js";
 import type { PlanData } from "../../salts/salt-plan.js";
 import { holdsCustom } from "../../salts/salting.js";
 import { leastBusiestLoad } from "../cause.js";
@@ -58,7 +58,8 @@ export function saltRemedy(
       : planOutcome(findings, { ...settings, splitHotKeys });
 
   // With too few key groups for the parallelisms, no salts meet the limit, and keys that are split do no better.
-  const groupFloor = others && !isVoid ? keyGroupFloor(new Zones(settings.parallelisms!, maxParallelism)) : 1;
+  const groupFloor =
+    others && !isVoid ? keyGroupFloor(new Intervals(settings.parallelisms!, maxParallelism)) : 1;
   const goodEnough = groupFloor > limit ? groupFloor * IMBALANCE_WHEN_RESCALING : limit * ROUNDED;
   const whole = wholeKeysFloor <= goodEnough ? reach(false) : undefined;
   const needsSplit = whole === undefined || whole.imbalance > goodEnough;
@@ -80,10 +81,10 @@ function planOutcome({ keys }: Findings, settings: PlanSettings): Outcome {
   // Under a plan the counted keys are parts, which the table adds up to whole keys again.
   const table = new WeightTable(settings.type, false);
   for (const { key, weight } of keys) table.add(key, weight);
-  const { zones, keys: ranked, arrangement } = decidePlaces(table, settings);
+  const { intervals, keys: ranked, arrangement } = decidePlaces(table, settings);
   return {
-    maxParallelism: zones.maxParallelism,
-    imbalance: zones.worstImbalance(ranked.weights, arrangement),
+    maxParallelism: intervals.maxParallelism,
+    imbalance: intervals.worstImbalance(ranked.weights, arrangement),
   };
 }
 

@@ -2,21 +2,21 @@
 
 import { peak, sum } from "../../../core/loads.js";
 import { type Arrangement, heaviestPart, listParts, placeInto } from "../arrangement.js";
-import type { Goal, Planner } from "../zones.js";
+import type { Goal, Planner } from "../intervals.js";
 import { ROUNDING } from "./bins.js";
 import { canPack, fitsGaps, ITEMS_PER_BIN, type Problem, pack } from "./pack.js";
 
 export const placeParts: Planner = (weights, homes, goal) => {
-  const { zones, maxImbalance } = goal;
+  const { intervals, maxImbalance } = goal;
   // A load that meets the target exactly must not be lost to a rounding error, so the first aim is a hair high.
   const arrangement = placeWithin(weights, homes, goal, maxImbalance * (1 + ROUNDING));
-  const overshoot = zones.worstImbalance(weights, arrangement) / maxImbalance - 1;
+  const overshoot = intervals.worstImbalance(weights, arrangement) / maxImbalance - 1;
   const missedByRounding = overshoot > 0 && overshoot < 1e-9 && maxImbalance > 1;
   return missedByRounding ? placeWithin(weights, homes, goal, maxImbalance * (1 - 1e-9)) : arrangement;
 };
 
 function placeWithin(weights: Float64Array, homes: Arrangement, goal: Goal, imbalance: number): Arrangement {
-  const bins = goal.zones.count;
+  const bins = goal.intervals.count;
   const mean = sum(weights) / bins;
   const floor = goal.splitHotKeys ? mean : Math.max(mean, heaviestPart(weights, homes));
   const cap = Math.max(imbalance * mean, floor * (1 + ROUNDING));
@@ -92,7 +92,7 @@ function gapsAround(
   for (let key = heaviest; key < weights.length; key++) {
     const share = weights[key]! / homes.partCount(key);
     for (let part = homes.starts[key]!; part < homes.starts[key + 1]!; part++)
-      gaps[homes.zones[part]!]! -= share;
+      gaps[homes.intervals[part]!]! -= share;
   }
   return gaps;
 }

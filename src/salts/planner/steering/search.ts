@@ -1,7 +1,7 @@
 import type { OnSearch } from "../../../core/concurrently.js";
 import { sum } from "../../../core/loads.js";
 import { NOWHERE, type Parts } from "../arrangement.js";
-import type { Zones } from "../zones.js";
+import type { Intervals } from "../intervals.js";
 import { Overloads } from "./overloads.js";
 
 /**
@@ -24,20 +24,20 @@ const ALLOWANCE = 3e8;
 export type Start = "home" | "heaviest first" | "afresh";
 
 export interface Steered {
-  zoneOf: Int32Array;
+  intervalOf: Int32Array;
   worst: number;
 }
 
-/** Moves parts, heaviest first, to the zones where they least overload any parallelism, until none is over the limit. */
+/** Moves parts, heaviest first, to the intervals where they least overload any parallelism, until none is over the limit. */
 export function steerParts(
   parts: Parts,
-  zones: Zones,
+  intervals: Intervals,
   limit: number,
   start: Start,
   onSearch: OnSearch | undefined,
 ): Steered {
   const aims = AIMS.map((fraction) => 1 + fraction * (limit - 1));
-  const search = new Search(parts, zones, limit, onSearch);
+  const search = new Search(parts, intervals, limit, onSearch);
   search.placeAll(start, aims[0]!);
   const best = search.improve(aims);
   search.goBackTo(best);
@@ -50,27 +50,27 @@ class Search {
   /** Each part's share of the total weight, heaviest first. */
   private readonly shares: Float64Array;
   private readonly homes: Int32Array;
-  private readonly zoneOf: Int32Array;
+  private readonly intervalOf: Int32Array;
   private readonly loads: Overloads;
   private allowance = ALLOWANCE;
   private freeMoves: number;
 
   constructor(
     { weights, homes }: Parts,
-    private readonly zones: Zones,
+    private readonly intervals: Intervals,
     private readonly limit: number,
     private readonly onSearch: OnSearch | undefined,
   ) {
     const total = sum(weights);
     this.shares = weights.map((weight) => weight / total);
     this.homes = homes;
-    this.zoneOf = homes.slice();
-    this.loads = new Overloads(zones, limit);
+    this.intervalOf = homes.slice();
+    this.loads = new Overloads(intervals, limit);
     this.freeMoves = weights.length;
   }
 
   result(): Steered {
-    return { zoneOf: this.zoneOf.slice(), worst: this.loads.worst };
+    return { intervalOf: this.intervalOf.slice(), worst: this.loads.worst };
   }
 
   /** Gives every part its first place. Those that stay at home come first, so that the rest can go round them. */
@@ -82,7 +82,7 @@ class Search {
     }
     for (const part of unplaced) {
       const goesHome = start === "heaviest first" && this.fitsHome(part, aim);
-      this.put(part, goesHome ? this.homes[part]! : this.loads.cheapestZone(this.shares[part]!, aim));
+      this.put(part, goesHome ? this.homes[part]! : this.loads.cheapestInterval(this.shares[part]!, aim));
     }
   }
 
@@ -101,10 +101,10 @@ class Search {
     return best;
   }
 
-  goBackTo({ zoneOf }: Steered): void {
-    for (const [part, zone] of zoneOf.entries()) {
+  goBackTo({ intervalOf }: Steered): void {
+    for (const [part, interval] of intervalOf.entries()) {
       this.lift(part);
-      this.put(part, zone);
+      this.put(part, interval);
     }
   }
 
@@ -112,31 +112,31 @@ class Search {
   undoNeedlessMoves(reached: number): void {
     for (let part = this.shares.length - 1; part >= 0; part--) {
       const home = this.homes[part]!;
-      const zone = this.zoneOf[part]!;
-      if (home === NOWHERE || home === zone) continue;
+      const interval = this.intervalOf[part]!;
+      if (home === NOWHERE || home === interval) continue;
       this.lift(part);
-      this.put(part, this.fitsHome(part, reached) ? home : zone);
+      this.put(part, this.fitsHome(part, reached) ? home : interval);
     }
   }
 
   /** Goes through the parts once, and makes each move that saves at least `leastGain`. Returns their number. */
   private makeMoves(aim: number, leastGain: number): number {
     const { shares, loads } = this;
-    // Once a part of a zone is too light to save enough, so are the lighter ones after it.
-    const isSpent = new Uint8Array(this.zones.count);
+    // Once a part of an interval is too light to save enough, so are the lighter ones after it.
+    const isSpent = new Uint8Array(this.intervals.count);
     let moves = 0;
     for (let part = 0; part < shares.length && this.allowance > 0; part++) {
-      const from = this.zoneOf[part]!;
+      const from = this.intervalOf[part]!;
       if (isSpent[from]) continue;
       const share = shares[part]!;
       const relief = -loads.costOf(from, -share, aim);
-      this.allowance -= loads.subtasksPerZone;
+      this.allowance -= loads.subtasksPerInterval;
       if (relief < leastGain) {
         isSpent[from] = 1;
         continue;
       }
       this.lift(part);
-      const to = loads.cheapestZone(share, aim);
+      const to = loads.cheapestInterval(share, aim);
       const gain = relief - loads.costOf(to, share, aim);
       if (gain < leastGain) {
         this.put(part, from);
@@ -158,13 +158,13 @@ class Search {
     return home !== NOWHERE && this.loads.costOf(home, this.shares[part]!, aim) === 0;
   }
 
-  private put(part: number, zone: number): void {
+  private put(part: number, interval: number): void {
     if (part % 64 === 0) this.onSearch?.("planning");
-    this.zoneOf[part] = zone;
-    this.loads.add(zone, this.shares[part]!);
+    this.intervalOf[part] = interval;
+    this.loads.add(interval, this.shares[part]!);
   }
 
   private lift(part: number): void {
-    this.loads.add(this.zoneOf[part]!, -this.shares[part]!);
+    this.loads.add(this.intervalOf[part]!, -this.shares[part]!);
   }
 }

@@ -2,7 +2,7 @@
 
 import { sum } from "../../../core/loads.js";
 import { type Arrangement, heaviestPart, listParts, placeInto } from "../arrangement.js";
-import { keyGroupFloor, type Planner } from "../zones.js";
+import { keyGroupFloor, type Planner } from "../intervals.js";
 import { type Start, steerParts } from "./search.js";
 
 // Both are in mean loads at the largest parallelism. The keys above a threshold are split, and the threshold falls
@@ -18,21 +18,21 @@ const WORTHWHILE = 1.01;
 /** The same for one that starts over, and so moves most keys. */
 const WORTH_STARTING_OVER = 1.03;
 
-export const steer: Planner = (weights, homes, { zones, maxImbalance, splitHotKeys, onSearch }) => {
-  const mean = sum(weights) / zones.parallelisms.at(-1)!;
-  const groupFloor = keyGroupFloor(zones);
+export const steer: Planner = (weights, homes, { intervals, maxImbalance, splitHotKeys, onSearch }) => {
+  const mean = sum(weights) / intervals.parallelisms.at(-1)!;
+  const groupFloor = keyGroupFloor(intervals);
   const wholeFloor = Math.max(groupFloor, heaviestPart(weights, homes) / mean);
   const floor = splitHotKeys ? groupFloor : wholeFloor;
   const limit = floor < maxImbalance ? maxImbalance * (1 - MARGIN) : floor * NEAR_FLOOR;
 
   let best: Arrangement = homes;
-  let bestWorst = zones.worstImbalance(weights, homes);
+  let bestWorst = intervals.worstImbalance(weights, homes);
   const attempt = (arrangement: Arrangement, start: Start) => {
     const parts = listParts(weights, arrangement);
-    const { zoneOf, worst } = steerParts(parts, zones, limit, start, onSearch);
+    const { intervalOf, worst } = steerParts(parts, intervals, limit, start, onSearch);
     const margin = start === "home" ? WORTHWHILE : WORTH_STARTING_OVER;
     if (worst > limit && worst * margin >= bestWorst) return;
-    best = placeInto(arrangement, parts, zoneOf);
+    best = placeInto(arrangement, parts, intervalOf);
     bestWorst = worst;
   };
   const splitAbove = (threshold: number) =>
@@ -44,12 +44,12 @@ export const steer: Planner = (weights, homes, { zones, maxImbalance, splitHotKe
     });
 
   if (wholeFloor <= limit && bestWorst > limit) attempt(splitAbove(Infinity), "home");
-  let partsTried = homes.zones.length;
+  let partsTried = homes.intervals.length;
   for (const threshold of splitHotKeys ? THRESHOLDS : []) {
     if (bestWorst <= limit) break;
     const arrangement = splitAbove(threshold);
-    if (arrangement.zones.length > partsTried) attempt(arrangement, "home");
-    partsTried = arrangement.zones.length;
+    if (arrangement.intervals.length > partsTried) attempt(arrangement, "home");
+    partsTried = arrangement.intervals.length;
   }
   // Heavy keys can block each other so that no one move helps. Starting over moves many more keys, so it comes last.
   const mayBeBlocked = !splitHotKeys && heaviestPart(weights, homes) > LARGEST_PART * mean;

@@ -3,19 +3,31 @@
 import { randomUUID } from "node:crypto";
 import { rmdir } from "node:fs/promises";
 import { tmpdir } from "node:os";
-import { asThrownToUser, messageOf, unavailable, unsafe } from "../../../core/errors.js";
+import {
+  asThrownToUser,
+  type KeyGroupsError,
+  messageOf,
+  reworded,
+  unavailable,
+  unsafe,
+} from "../../../core/errors.js";
 import { checkInteger, checkOneOf } from "../../../core/guards.js";
 import { printable } from "../../../core/show.js";
 import { countOf } from "../../../core/words.js";
 import { disk } from "../../io/disk.js";
 import { anchored, locate } from "../../io/locate.js";
+import { mayPass } from "../../io/s3-client.js";
 import { pathIn } from "../../io/store.js";
 import { type SnapshotReader, usingSnapshot } from "../../keys/snapshot-reader.js";
+import { inOperator } from "../../state/operators.js";
 import { METADATA } from "../../state/snapshot.js";
+import { checkOutside } from "../output/claimed-folder.js";
 import { TEMPORARY } from "../output/new-files.js";
-import { Workshop } from "../tasks/work.js";
-import { WAVES } from "./cluster-waves.js";
-import { failureOf, hasMetadata, resultOf, type WaveName, WorkFolder } from "./work-plan.js";
+import { checkIsLatest } from "../safeguards.js";
+import { TaskContext } from "../tasks/context.js";
+import { runTask } from "../tasks/run-task.js";
+import { commitTaskOf, readOutcome, resultOf, WAVES, type WaveName, type WaveRun } from "../waves.js";
+import { DAMAGED, failureOf, hasMetadata, stampsOf, WorkFolder } from "./work-folder.js";
 
 /** What a task did. */
 export interface TaskOutcome {
@@ -26,46 +38,67 @@ export interface TaskOutcome {
 }
 
 export async function runClusterTask(outPath: string, wave: string, index: number): Promise<TaskOutcome> {
-  const location = await locate("the output folder", anchored("the output folder", outPath));
-  let folder: WorkFolder | undefined;
+  const { store, path } = await locate("the output folder", anchored("the output folder", outPath));
+  const location = { store, path: await store.resolve(path) };
+  const folder = await WorkFolder.open(location);
+  if (!folder) {
+    const advice = (await hasMetadata(location))
+      ? "It is a snapshot already: either its migration has ended, or it is not the output folder"
+      : "Prepare the migration first, and let every task reach the folder";
+    throw unavailable(`${printable(path, 300)} has no work plan, so there is no task to run. ${advice}`);
+  }
+  checkOneOf(
+    "`wave`",
+    wave,
+    folder.waves.map(({ name }) => name),
+  );
+  checkInteger("`index`", index, 0, folder.waves.find(({ name }) => name === wave)!.tasks - 1);
+
   try {
-    folder = await WorkFolder.open(location);
-    if (folder) checkTask(folder, wave, index);
-    if (!(await hasMetadata(location))) {
-      if (!folder)
-        throw unavailable(
-          `${printable(location.path, 300)} has no work plan. Prepare the migration first, and let every task reach the folder under the same path`,
-        );
-      await attempt(folder, wave as WaveName, index);
-    }
+    if (!(await hasMetadata(location))) await attempt(folder, wave as WaveName, index);
   } catch (error) {
     // An attempt that has outlived its migration finds its input gone, and that is no failure.
-    if (!(await hasMetadata(location).catch(() => false))) {
-      const failure = asThrownToUser(error, undefined);
-      await Promise.allSettled([folder?.put(failureOf(wave.replace(/\W/g, ""), index), messageOf(failure))]);
-      throw failure;
-    }
+    if (!(await hasMetadata(location).catch(() => false)))
+      throw await recordFailure(folder, wave, index, asThrownToUser(error, undefined));
   }
 
   const isComplete = await hasMetadata(location);
-  if (isComplete && folder) {
-    await removeScratch(folder, folder.mark);
+  if (isComplete) {
+    await removeScratch(folder, folder.runId);
     await folder.tidy();
   }
   return { wave, index, isComplete };
 }
 
-function checkTask({ plan }: WorkFolder, wave: string, index: number): void {
-  checkOneOf(
-    "`wave`",
-    wave,
-    plan.waves.map(({ name }) => name),
-  );
-  checkInteger("`index`", index, 0, plan.waves.find(({ name }) => name === wave)!.tasks - 1);
+/** Leaves the message for whoever runs the waves, and returns the error to throw. */
+async function recordFailure(
+  folder: WorkFolder,
+  wave: string,
+  index: number,
+  error: unknown,
+): Promise<unknown> {
+  if (mayPass(error)) return error;
+  // The first two waves read the input alone. Damage that a later one finds is in what an earlier one has written.
+  const isMissing =
+    /ENOENT|there is no such object/.test(messageOf(error)) && messageOf(error).includes(folder.runId);
+  const isDamaged =
+    wave !== "survey" &&
+    wave !== "sort" &&
+    ((error as KeyGroupsError).code === "ERR_DAMAGED_SNAPSHOT" || isMissing);
+  const advice =
+    "A file of this migration is damaged or missing. Run its migrate command again, which then does every wave anew";
+  const failure = isDamaged
+    ? reworded(error, `${messageOf(error).replace(/, and try again$/, "")}. ${advice}`)
+    : error;
+  await Promise.allSettled([
+    folder.put(failureOf(wave, index), messageOf(failure)),
+    isDamaged && folder.put(DAMAGED, true),
+  ]);
+  return failure;
 }
 
 async function attempt(folder: WorkFolder, wave: WaveName, index: number): Promise<void> {
-  const { waves, work } = folder.plan;
+  const { waves, plan } = folder;
   const record = resultOf(wave, index);
   if ((await folder.find(record)) === undefined) {
     const before = waves[waves.findIndex(({ name }) => name === wave) - 1];
@@ -76,7 +109,7 @@ async function attempt(folder: WorkFolder, wave: WaveName, index: number): Promi
       );
     await folder.put(
       record,
-      await usingSnapshot(work.input, undefined, (input) => workOn(input, folder, wave, index)),
+      await usingSnapshot(plan.work.input, undefined, (input) => workOn(input, folder, wave, index)),
     );
   }
   if (wave !== "commit") return;
@@ -85,7 +118,7 @@ async function attempt(folder: WorkFolder, wave: WaveName, index: number): Promi
   const unchecked = await folder.get<string>(record);
   const { store, path } = folder.location;
   if (!(await hasMetadata(folder.location)))
-    await store.publish(pathIn(path, unchecked), pathIn(path, METADATA), work.output!.protection);
+    await store.publish(pathIn(path, unchecked), pathIn(path, METADATA), plan.work.output!.protection);
 }
 
 async function workOn(
@@ -94,27 +127,30 @@ async function workOn(
   wave: WaveName,
   index: number,
 ): Promise<unknown> {
-  const { work, stamps } = folder.plan;
+  const { work, stamps, sortsIn } = folder.plan;
   function checkUnchanged(): void {
-    const { found, files } = input.snapshot;
-    const changed = [found, ...files.all].find(({ path, stamp }) => stamps[path] !== stamp);
+    const [changed] =
+      Object.entries(stampsOf(input.snapshot)).find(([path, stamp]) => stamps[path] !== stamp) ?? [];
     if (changed)
       throw unsafe(
-        `${printable(changed.path, 300)} has changed since the work was planned. Delete the output folder, and begin again`,
+        `${printable(changed, 300)} has changed since the work was planned. Delete the output folder, and begin again`,
       );
   }
   checkUnchanged();
+  await checkOutside("the output folder", folder.location, input.snapshot);
+  // The job may have run on since the work was planned.
+  if (index === 0) await checkIsLatest(input.snapshot, folder.plan);
 
-  // Attempts may share a scratch folder, so each marks its own files further.
+  // Attempts may share a scratch folder, so each adds an id of its own to its files' names.
   const scratch = {
     ...work.scratch,
     path: scratchOf(folder),
-    mark: `${folder.mark}-${randomUUID().slice(0, 8)}`,
+    runId: `${folder.runId}-${randomUUID().slice(0, 8)}`,
   };
-  const needsFolder = scratch.path !== work.output!.path && (wave === "sort" || wave === "gather");
-  if (needsFolder) await disk.claim(pathIn(scratch.path, scratch.mark), scratch.protection);
+  if (sortsIn !== "output" && (wave === "sort" || wave === "gather"))
+    await disk.claim(pathIn(scratch.path, scratch.runId), scratch.protection);
   try {
-    const result = await WAVES[wave](await Workshop.open({ ...work, scratch }, input), folder, index);
+    const result = await runWave(await TaskContext.open({ ...work, scratch }, input), folder, wave, index);
     checkUnchanged();
     return result;
   } catch (error) {
@@ -122,19 +158,39 @@ async function workOn(
     checkUnchanged();
     throw error;
   } finally {
-    await removeScratch(folder, scratch.mark);
+    await removeScratch(folder, scratch.runId);
   }
 }
 
-/** The temporary folder differs from one machine to the next. */
-const scratchOf = ({ plan, mark }: WorkFolder) =>
-  plan.sortsInTemporary ? pathIn(tmpdir(), `flink-keygroups-${mark}`) : plan.work.scratch.path;
+async function runWave(
+  context: TaskContext,
+  folder: WorkFolder,
+  wave: WaveName,
+  index: number,
+): Promise<unknown> {
+  const { schedule, listing } = folder.plan;
+  const run: WaveRun["run"] = (task) =>
+    "target" in task
+      ? inOperator(context.operatorOf(task.target.id), () => runTask(context, task))
+      : runTask(context, task);
+  if (wave !== "commit") return WAVES[wave]({ schedule, records: folder, context, index, run });
 
-async function removeScratch(folder: WorkFolder, mark: string): Promise<void> {
+  // No task has seen every file of the input, so this one looks whether any has changed.
+  for (const { id } of listing.operators) await context.input.snapshot.checkFiles(context.operatorOf(id));
+  return run(commitTaskOf(listing, await readOutcome(schedule, folder)));
+}
+
+function scratchOf({ plan, runId, location }: WorkFolder): string {
+  if (plan.sortsIn === "output") return location.path;
+  // The temporary folder differs from one machine to the next.
+  return plan.sortsIn === "temporary" ? pathIn(tmpdir(), `flink-keygroups-${runId}`) : plan.work.scratch.path;
+}
+
+async function removeScratch(folder: WorkFolder, runId: string): Promise<void> {
   const path = scratchOf(folder);
-  const isOutput = path === folder.plan.work.output!.path;
+  const isOutput = folder.plan.sortsIn === "output";
   for (const name of await disk.list(path))
-    if (name.includes(mark) && (!isOutput || name.startsWith(TEMPORARY)))
+    if (name.includes(runId) && (!isOutput || name.startsWith(TEMPORARY)))
       await disk.remove(pathIn(path, name));
-  if (!isOutput && mark === folder.mark) await Promise.allSettled([rmdir(path)]);
+  if (!isOutput && runId === folder.runId) await Promise.allSettled([rmdir(path)]);
 }

@@ -71,11 +71,11 @@ export class ClaimedFolder {
 
   /** Takes away all that we made, and nothing else. No task may be at work any more. */
   async discard(): Promise<void> {
-    const { path, mark } = this.destination;
+    const { path, runId } = this.destination;
     const remove = (name: string) => this.store.remove(pathIn(path, name));
     // The folder must stop being a savepoint first, and stay claimed to the last.
     if (this.mayHaveMetadata) await remove(METADATA);
-    const ours = (await this.store.list(path)).filter((name) => name.includes(mark));
+    const ours = (await this.store.list(path)).filter((name) => name.includes(runId));
     await mapConcurrently(ours, SIDE_BY_SIDE, remove);
     await this.release();
   }

@@ -13,11 +13,11 @@ export interface Destination {
   path: string;
   protection: Protection;
   /** Every file that we make there has this in its name, so that a cleanup finds those of a task that died, and no others. */
-  mark: string;
+  runId: string;
 }
 
-/** Flink names a state file by a UUID. Ours look the same, and start with the mark. */
-export const newFileName = (mark: string): string => mark + randomUUID().slice(mark.length);
+/** Flink names a state file by a UUID. Ours look the same, and start with the id of the run. */
+export const newFileName = (runId: string): string => runId + randomUUID().slice(runId.length);
 
 /** How many finished files may wait for the disk. Each is still open, and a job may have thousands. */
 const MOST_UNFLUSHED = 16;
@@ -38,7 +38,7 @@ export class NewFiles {
 
   /** @param isTemporary whether it is no part of the result, which its name then shows */
   newName(isTemporary: boolean = !this.areDurable): string {
-    return (isTemporary ? TEMPORARY : "") + newFileName(this.folder.mark);
+    return (isTemporary ? TEMPORARY : "") + newFileName(this.folder.runId);
   }
 
   locate(name: string): Location {

@@ -3,15 +3,15 @@ import { unsupported } from "../../../core/errors.js";
 import { BufferedWriter } from "../../format/buffered-writer.js";
 import type { WritableFile } from "../../io/store.js";
 
-const PIECE_SIZE = 1 << 20;
-/** How many pieces may wait for the store before the writer is behind. */
+const CHUNK_SIZE = 1 << 20;
+/** How many chunks may wait for the store before the writer is behind. */
 const MOST_WAITING = 8;
 
-/** A file that is written in the background, while the next pieces are made. */
+/** A file that is written in the background, while the next chunks are made. */
 export class OutputFile {
   /** Takes bytes at once. Whoever writes much must wait for `catchUp` whenever the file `isBehind`. */
   readonly writer: BufferedWriter;
-  /** The pieces that are on their way, oldest first. None of these is ever rejected: a failure is kept for later. */
+  /** The chunks that are on their way, oldest first. None of these is ever rejected: a failure is kept for later. */
   private readonly waiting: Promise<void>[] = [];
   private failure: { error: unknown } | undefined;
   private isClosing = false;
@@ -27,8 +27,8 @@ export class OutputFile {
     // The first buffer is small, so that a file of a few bytes costs no more than that.
     this.writer = new BufferedWriter(Buffer.allocUnsafe(4096), (buffer, length) => {
       const written = this.append(this.waiting.at(-1), buffer.subarray(0, length));
-      this.waiting.push(buffer.length === PIECE_SIZE ? written.then(() => void spare.push(buffer)) : written);
-      return this.isClosing ? buffer : (spare.pop() ?? Buffer.allocUnsafe(PIECE_SIZE));
+      this.waiting.push(buffer.length === CHUNK_SIZE ? written.then(() => void spare.push(buffer)) : written);
+      return this.isClosing ? buffer : (spare.pop() ?? Buffer.allocUnsafe(CHUNK_SIZE));
     });
   }
 

@@ -76,7 +76,7 @@ export class Arena {
   /** Copies entries in, from some index on, until it holds `mostBytes`. Returns the index of the first that does not fit. */
   fill({ reader, entries }: Batch, from: number, mostBytes: number, form: NewKeyForm): number {
     if (from === entries.length) return from;
-    // The entries lie in a row, so they are copied in one piece, and all their places shift alike.
+    // The entries lie in a row, so they are copied in one chunk, and all their places shift alike.
     const start = entries[from]!.afterGroup;
     const shift = this.used - start;
     let next = from;

@@ -16,7 +16,7 @@ import {
   stateOf,
 } from "./runs.js";
 
-/** With more runs than this, each would be read in pieces too small for a disk. */
+/** With more runs than this, each would be read in chunks too small for a disk. */
 export const MOST_RUNS = 1024;
 /** More memory than this makes a run no quicker to read. */
 const MOST_FOR_A_RUN = 512 << 10;

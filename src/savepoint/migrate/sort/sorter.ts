@@ -111,8 +111,8 @@ export class Sorter {
     const value = batch.largeValue ?? [
       batch.reader.bytes.subarray(valueStart, valueStart + entry.valueLength),
     ];
-    for await (const piece of value) {
-      await spill.file.write(piece);
+    for await (const chunk of value) {
+      await spill.file.write(chunk);
       await this.pause();
     }
     this.runs[this.groupEnds.findIndex((end) => entry.newGroup < end)]!.push(spill.endRun());

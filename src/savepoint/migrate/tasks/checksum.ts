@@ -85,12 +85,12 @@ export class Checksum implements EntrySum {
     return largeValue && this.addLargeValue(hash, largeValue);
   }
 
-  /** A CRC does not depend on how the value is cut into pieces. */
-  private async *addLargeValue(keyHash: number, pieces: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  /** A CRC does not depend on how the value is cut into chunks. */
+  private async *addLargeValue(keyHash: number, chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
     let crc = keyHash >>> 0;
-    for await (const piece of pieces) {
-      crc = crc32(piece, crc);
-      yield piece;
+    for await (const chunk of chunks) {
+      crc = crc32(chunk, crc);
+      yield chunk;
     }
     this.sum = (this.sum + crc) | 0;
   }

@@ -6,25 +6,25 @@ import { inOperator } from "../../state/operators.js";
 import { METADATA, Snapshot } from "../../state/snapshot.js";
 import { beginStep, type OnTaskProgress } from "../progress.js";
 import { differs, type EntrySum } from "./checksum.js";
-import {
-  copiedFiles,
-  type FinishedOperator,
-  finishedOperator,
-  metadataPieces,
-  type NewOperator,
-  renamedAs,
-} from "./new-metadata.js";
+import type { TaskContext } from "./context.js";
 import {
   byFile,
   checkRanges,
   copiedFileOf,
+  type Fragment,
+  fragmentOf,
   joinedGroups,
   joinedStream,
   keyedFileOf,
-  type Piece,
-  pieceOf,
-} from "./pieces.js";
-import type { Workshop } from "./work.js";
+} from "./fragments.js";
+import {
+  copiedFiles,
+  type FinishedOperator,
+  finishedOperator,
+  metadataChunks,
+  type NewOperator,
+  renamedAs,
+} from "./new-metadata.js";
 
 /** Makes a whole savepoint of what the gather tasks wrote, and checks it. All but the name of its `_metadata` is then in place. */
 export interface CommitTask {
@@ -39,18 +39,22 @@ export interface CommitTask {
   }[];
   finished: FinishedOperator[];
   /** All that was written for them. */
-  pieces: Piece[];
+  fragments: Fragment[];
 }
 
 /** Returns the name that `_metadata` has for now. */
-export async function commit(shop: Workshop, task: CommitTask, listener: OnTaskProgress): Promise<string> {
-  const input = shop.input.snapshot;
-  const output = shop.output!;
-  const files = byFile(task.pieces);
+export async function commit(
+  context: TaskContext,
+  task: CommitTask,
+  listener: OnTaskProgress,
+): Promise<string> {
+  const input = context.input.snapshot;
+  const output = context.output!;
+  const files = byFile(task.fragments);
   const operators: NewOperator[] = [];
   const copies = new Map<Stream, FileStream>();
   for (const { id, maxParallelism, as, sums } of task.operators) {
-    const operator = shop.operatorOf(id);
+    const operator = context.operatorOf(id);
     if (sums) await inOperator(operator, async () => checkSums(sums.sorted, sums.gathered));
     const moved =
       sums &&
@@ -74,17 +78,17 @@ export async function commit(shop: Workshop, task: CommitTask, listener: OnTaskP
   const name = `${METADATA}.unchecked-${output.newName()}`;
   const sealed = await output.write(name, async (file) => {
     file.crc = 0;
-    for await (const piece of metadataPieces(input, operators, copies)) {
-      for await (const bytes of Buffer.isBuffer(piece)
-        ? [piece]
-        : (await input.bytesOf(piece)).pieces(0, piece.size)) {
+    for await (const chunk of metadataChunks(input, operators, copies)) {
+      for await (const bytes of Buffer.isBuffer(chunk)
+        ? [chunk]
+        : (await input.bytesOf(chunk)).chunks(0, chunk.size)) {
         await file.write(bytes);
         await input.pause();
       }
     }
-    return pieceOf(file, name, 0);
+    return fragmentOf(file, name, 0);
   });
-  await checkRanges(shop, [{ ...sealed, start: 0 }], beginStep(listener, "checking", 0, 1));
+  await checkRanges(context, [{ ...sealed, start: 0 }], beginStep(listener, "checking", 0, 1));
   const written = await Snapshot.open(output.locate(name), [], input.signal);
   for (const [i, each] of operators.entries())
     await inOperator(each.operator, () => checkEntry(written, written.metadata.operators[i], each));

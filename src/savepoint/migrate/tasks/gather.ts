@@ -6,7 +6,7 @@ import type { Batch } from "../../format/entries.js";
 import { GroupWriter } from "../../format/group-writer.js";
 import { writeHeader } from "../../format/header.js";
 import { hashBatch } from "../../keys/hasher.js";
-import type { Share } from "../../state/parts.js";
+import type { IndexRange } from "../../state/parts.js";
 import { sourceAt } from "../../state/snapshot.js";
 import type { Rewriting } from "../key-rewrite.js";
 import { newFileName } from "../output/new-files.js";
@@ -14,54 +14,62 @@ import { OutputFile } from "../output/output-file.js";
 import { beginStep, type OnTaskProgress } from "../progress.js";
 import { type MergedRuns, merging } from "../sort/merge.js";
 import type { RunPlace } from "../sort/runs.js";
+import { fetchRuns } from "../sort/shards.js";
 import { Checksum, differs, type EntrySum } from "./checksum.js";
-import { keyedFileOf, type Piece, pieceOf, spansIn } from "./pieces.js";
-import type { TaskTarget, Workshop } from "./work.js";
+import type { TaskContext, TaskTarget } from "./context.js";
+import { type Fragment, fragmentOf, keyedFileOf, spansIn } from "./fragments.js";
 
 /** Merges sorted runs into files, and reads those back from the store. */
 export interface GatherTask {
   kind: "gather";
   target: TaskTarget;
   /** The new key groups of each file, in order. Each lies within one subtask. */
-  shares: Share[];
+  ranges: IndexRange[];
   /** All that hold any of those. */
   runs: RunPlace[];
+  /** Otherwise they are in the scratch folder. */
+  areRunsInOutput: boolean;
 }
 
 export interface Gathered {
-  /** One for each share, even an empty one: Flink would drop the keys of a subtask that had no file. */
-  pieces: Piece[];
+  /** One for each range, even an empty one: Flink would drop the keys of a subtask that had no file. */
+  fragments: Fragment[];
   /** That of the entries as they were read back. */
   checksum: EntrySum;
 }
 
 export async function gather(
-  shop: Workshop,
-  { target, shares, runs }: GatherTask,
+  context: TaskContext,
+  { target, ranges, runs: stored, areRunsInOutput }: GatherTask,
   listener: OnTaskProgress,
 ): Promise<Gathered> {
-  const rewriting = await shop.rewritingOf(target);
-  const { output } = shop;
-  const pause = () => shop.input.snapshot.pause();
+  const rewriting = await context.rewritingOf(target);
+  const { output } = context;
+  const isFetched = areRunsInOutput && context.work.scratch.path !== context.work.output!.path;
+  const runs = isFetched ? await fetchRuns(context, stored) : stored;
+  const pause = () => context.input.snapshot.pause();
 
   const onWritten = beginStep(listener, "writing", 0, 0.5);
   const runBytes = sum(runs.map(({ start, end }) => end - start));
-  const pieces: Piece[] = [];
-  await merging(shop.mergeTools, runs, async (sorted) => {
-    for (const share of shares) {
+  const fragments: Fragment[] = [];
+  await merging(context.mergeTools, runs, async (sorted) => {
+    for (const groups of ranges) {
       const fill = (file: OutputFile) =>
-        writeGroups(file, rewriting, share, sorted, () => onWritten(sorted.copied, runBytes));
-      pieces.push(await (output ? output.write(output.newName(), fill) : fill(fileToNowhere())));
+        writeGroups(file, rewriting, groups, sorted, () => onWritten(sorted.copied, runBytes));
+      fragments.push(await (output ? output.write(output.newName(), fill) : fill(fileToNowhere())));
       await pause();
     }
   });
 
+  for (const name of new Set(isFetched ? runs.map(({ file }) => file) : []))
+    await context.scratch.remove(name);
+
   // The disk goes on flushing the files while they are checked.
   const onChecked = beginStep(listener, "checking", 0.5, 1);
-  const fileBytes = sum(pieces.map(({ size }) => size));
+  const fileBytes = sum(fragments.map(({ size }) => size));
   const checksum = new Checksum(rewriting.rewrite.header);
   let checked = 0;
-  for (const written of output ? pieces : []) {
+  for (const written of output ? fragments : []) {
     const file = sourceAt(output!.locate(written.name), written.size);
     await readBack(file, written, rewriting, checksum, async (done) => {
       onChecked(checked + done, fileBytes);
@@ -70,7 +78,7 @@ export async function gather(
     checked += file.size;
   }
   onChecked(fileBytes, fileBytes);
-  return { pieces, checksum };
+  return { fragments, checksum };
 }
 
 /** A dry run gathers compressed state only to learn its size, which depends on the order of the entries. */
@@ -86,10 +94,10 @@ function fileToNowhere(): OutputFile {
 async function writeGroups(
   file: OutputFile,
   { state: { operator }, maxParallelism, rewrite: { header } }: Rewriting,
-  { first, end }: Share,
+  { first, end }: IndexRange,
   sorted: MergedRuns,
   onCopied: () => void,
-): Promise<Piece> {
+): Promise<Fragment> {
   const subtask = ownerOf(first, operator.parallelism, maxParallelism);
   const startsFile = first === firstKeyGroupOf(subtask, operator.parallelism, maxParallelism);
   const endsFile = end === firstKeyGroupOf(subtask + 1, operator.parallelism, maxParallelism);
@@ -103,19 +111,19 @@ async function writeGroups(
   };
   await sorted.copyUpTo(end, { file, startSegment }, onCopied);
   groups.endGroup();
-  const piece = await pieceOf(file, keyedFileOf(operator.id, subtask), first);
-  return { ...piece, groups: end - first, groupSizes: groups.sizes };
+  const fragment = await fragmentOf(file, keyedFileOf(operator.id, subtask), first);
+  return { ...fragment, groups: end - first, groupSizes: groups.sizes };
 }
 
 /** Reads a file as a restore would, by its offsets, and adds its entries to a checksum. Each key must hash to its group. */
 async function readBack(
   file: ByteSource,
-  piece: Piece,
+  fragment: Fragment,
   { maxParallelism, rewrite: { header, hasher, newSaltSize } }: Rewriting,
   checksum: Checksum,
   onRead: (done: number) => Promise<void>,
 ): Promise<void> {
-  const spans = spansIn(piece);
+  const spans = spansIn(fragment);
   const { bytes } = await loadRange(file, 0, spans[0]?.start ?? file.size);
   if (bytes.length > 0 && !bytes.equals(writeHeader(header))) throw differs("its header");
   for await (const stored of readGroups(file, spans, header, maxParallelism)) {

@@ -6,8 +6,8 @@ import { ByteWriter } from "../../format/byte-writer.js";
 import type { GroupedHandle } from "../../format/handles.js";
 import { emptySubtask, namedAs, type Operator } from "../../format/metadata.js";
 import {
-  type MetadataPiece,
-  operatorPieces,
+  type MetadataChunk,
+  operatorChunks,
   savepointTail,
   type WrittenGroups,
   type WrittenOperator,
@@ -60,13 +60,13 @@ export function copiedFiles({ coordinator, subtasks }: Operator, isRewritten: bo
 }
 
 /** The whole file, in order. */
-export async function* metadataPieces(
+export async function* metadataChunks(
   input: Snapshot,
   operators: readonly NewOperator[],
   copies: ReadonlyMap<Stream, FileStream>,
-): AsyncGenerator<MetadataPiece> {
+): AsyncGenerator<MetadataChunk> {
   yield new ByteWriter().bytes(input.metadata.head).int(operators.length).done();
-  for (const operator of operators) yield* operatorPieces(await writtenOperator(input, operator, copies));
+  for (const operator of operators) yield* operatorChunks(await writtenOperator(input, operator, copies));
   yield savepointTail(input.metadata);
 }
 

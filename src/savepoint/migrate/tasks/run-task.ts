@@ -1,19 +1,19 @@
 import type { OnTaskProgress } from "../progress.js";
 import type { HeldSalts } from "../salt-moves.js";
 import { type CommitTask, commit } from "./commit.js";
-import { type Gathered, type GatherTask, gather } from "./gather.js";
+import type { TaskContext } from "./context.js";
 import {
   type CheckTask,
   type CopyTask,
   checkRanges,
   copy,
+  type Fragment,
   type JoinTask,
-  joinPieces,
-  type Piece,
+  joinFragments,
   type SealedRange,
-} from "./pieces.js";
+} from "./fragments.js";
+import { type Gathered, type GatherTask, gather } from "./gather.js";
 import { type Sorted, type SortTask, type SurveyTask, sort, survey } from "./sort.js";
-import type { Workshop } from "./work.js";
 
 export type Task = SurveyTask | SortTask | GatherTask | CopyTask | JoinTask | CheckTask | CommitTask;
 
@@ -22,7 +22,7 @@ export interface TaskResults {
   survey: HeldSalts;
   sort: Sorted;
   gather: Gathered;
-  copy: Piece[];
+  copy: Fragment[];
   join: SealedRange[];
   check: undefined;
   commit: string;
@@ -32,32 +32,32 @@ export type ResultOf<T extends Task> = TaskResults[T["kind"]];
 
 /** Runs a task. When it ends, well or not, it has no file open, and after a success all that it wrote is flushed. */
 export async function runTask<T extends Task>(
-  shop: Workshop,
+  context: TaskContext,
   task: T,
   listener: OnTaskProgress = () => {},
 ): Promise<ResultOf<T>> {
   try {
-    return (await begin(shop, task, listener)) as ResultOf<T>;
+    return (await begin(context, task, listener)) as ResultOf<T>;
   } finally {
-    await shop.scratch.settle().finally(() => shop.output?.settle());
+    await context.scratch.settle().finally(() => context.output?.settle());
   }
 }
 
-function begin(shop: Workshop, task: Task, listener: OnTaskProgress): Promise<unknown> {
+function begin(context: TaskContext, task: Task, listener: OnTaskProgress): Promise<unknown> {
   switch (task.kind) {
     case "survey":
-      return survey(shop, task, listener);
+      return survey(context, task, listener);
     case "sort":
-      return sort(shop, task, listener);
+      return sort(context, task, listener);
     case "gather":
-      return gather(shop, task, listener);
+      return gather(context, task, listener);
     case "copy":
-      return copy(shop, task, listener);
+      return copy(context, task, listener);
     case "join":
-      return joinPieces(shop, task);
+      return joinFragments(context, task);
     case "check":
-      return checkRanges(shop, task.ranges);
+      return checkRanges(context, task.ranges);
     case "commit":
-      return commit(shop, task, listener);
+      return commit(context, task, listener);
   }
 }

@@ -4,31 +4,32 @@ import { firstKeyGroupOf, keyGroupOfHash } from "../../../core/arithmetic.js";
 import type { JsonKey } from "../../../keys/key-type.js";
 import { type Batch, groupPrefixSize } from "../../format/entries.js";
 import { scanEntries } from "../../keys/hasher.js";
-import type { ReadablePart, Share } from "../../state/parts.js";
+import type { IndexRange, ReadablePart } from "../../state/parts.js";
 import type { Rewriting } from "../key-rewrite.js";
 import { beginStep, type OnTaskProgress } from "../progress.js";
 import { type HeldSalts, SaltMoves } from "../salt-moves.js";
 import { movedSize, type NewKeyForm } from "../sort/arena.js";
 import type { RunPlace } from "../sort/runs.js";
+import { type MergedShard, mergeIntoShard } from "../sort/shards.js";
 import { Sorter } from "../sort/sorter.js";
 import { Checksum, type EntrySum } from "./checksum.js";
+import type { TaskContext, TaskTarget } from "./context.js";
 import { type CanonicalSizes, countEntry, type EntryCounts, noSizes } from "./entry-counts.js";
 import { KeyCounter } from "./key-counter.js";
-import type { TaskTarget, Workshop } from "./work.js";
 
 /** Walks entries before anything is written. That checks state that is only copied, and finds the salts that hold any. */
 export interface SurveyTask {
   kind: "survey";
   target: TaskTarget;
-  share: Share;
+  groups: IndexRange;
 }
 
 export async function survey(
-  shop: Workshop,
-  { target, share }: SurveyTask,
+  context: TaskContext,
+  { target, groups }: SurveyTask,
   listener: OnTaskProgress,
 ): Promise<HeldSalts> {
-  const { state, rewrite } = await shop.rewritingOf(target, share);
+  const { state, rewrite } = await context.rewritingOf(target, groups);
   const saltMoves = rewrite.salting && new SaltMoves(rewrite.salting);
   const onRead = beginStep(listener, "reading", 0, 1);
   for await (const [batch] of scanEntries(state, saltMoves && state.key.hasher, onRead))
@@ -40,36 +41,46 @@ export async function survey(
 export interface SortTask {
   kind: "sort";
   target: TaskTarget;
-  share: Share;
+  groups: IndexRange;
   /** What the survey found, if there was one. */
   held: HeldSalts;
-  /** Where the key groups of each gather task end. Null if none will follow, so that the entries are only counted. */
-  groupEnds: number[] | null;
+  /**
+   * "none" only counts the entries. "merged" leaves one run in the output folder, which tasks on any machine can read.
+   * With `groupEnds`, where the key groups of each gather task end, the runs stay in the scratch folder as they are.
+   */
+  shard: "none" | "merged" | { groupEnds: number[] };
 }
 
-export interface Sorted {
+/** What sorting found out about some entries. */
+export interface SortFindings {
   counts: EntryCounts;
   checksum: EntrySum;
   splitKeys: JsonKey[];
-  /** The name of its shard, and for each gather task the runs in it. */
-  shard?: { name: string; runs: RunPlace[][] };
 }
 
-export async function sort(shop: Workshop, task: SortTask, listener: OnTaskProgress): Promise<Sorted> {
-  const rewriting = await shop.rewritingOf(task.target, task.share);
+/** A file of sorted entries: with the runs in it for each gather task, or merged. */
+export type Shard = { name: string; runs: RunPlace[][] } | MergedShard;
+
+export interface Sorted extends SortFindings {
+  shard: Shard | undefined;
+}
+
+export async function sort(context: TaskContext, task: SortTask, listener: OnTaskProgress): Promise<Sorted> {
+  const rewriting = await context.rewritingOf(task.target, task.groups);
   const { state, rewrite } = rewriting;
   const mover = new EntryMover(rewriting, task.held);
   const checksum = new Checksum(rewrite.header);
   const batches = scanEntries(state, state.key.hasher, beginStep(listener, "reading", 0, 1));
-  const { groupEnds } = task;
-  if (groupEnds === null) {
+  if (task.shard === "none") {
     for await (const [batch, part] of batches) mover.move(batch, part);
-    return { ...mover.findings, checksum };
+    return { ...mover.findings, checksum, shard: undefined };
   }
 
-  const name = shop.scratch.newName();
-  const runs = await shop.scratch.write(name, async (file) => {
-    const sorter = new Sorter(file, shop.arena, mover.form, groupEnds, shop.work.runSize, () =>
+  const { maxParallelism } = task.target;
+  const groupEnds = task.shard === "merged" ? [maxParallelism] : task.shard.groupEnds;
+  const name = context.scratch.newName();
+  const runs = await context.scratch.write(name, async (file) => {
+    const sorter = new Sorter(file, context.arena, mover.form, groupEnds, context.work.runSize, () =>
       state.snapshot.pause(),
     );
     for await (const [batch, part] of batches) {
@@ -80,7 +91,10 @@ export async function sort(shop: Workshop, task: SortTask, listener: OnTaskProgr
     await sorter.spillArena();
     return sorter.runs;
   });
-  return { ...mover.findings, checksum, shard: { name, runs } };
+  if (task.shard !== "merged") return { ...mover.findings, checksum, shard: { name, runs } };
+  const shard = await mergeIntoShard(context, runs.flat(), maxParallelism);
+  await context.scratch.remove(name);
+  return { ...mover.findings, checksum, shard };
 }
 
 /** Sets each entry's new salt, key group and state id, and counts the entries as they pass. */

@@ -1,14 +1,5 @@
-// A migration is done by tasks, in waves:
-//
-//   survey   Only where it is needed. Each task walks some old key groups, and writes nothing.
-//   sort     Each task reads some old key groups, and writes their entries to a shard, in order of new key group.
-//   gather   Each task merges some new key groups out of all shards into files, and reads them back. Or it copies state as it is.
-//   join     Only where several tasks have each written a piece of one file. It puts those together,
-//   check    and reads them back from there.
-//   commit   One task checks that the sums of sorting and of gathering agree, and writes `_metadata`.
-//
-// The work, a task and its result are all plain data, and tasks share nothing but the store. So it makes no difference
-// to a task where it runs: ../waves.ts runs them in this process, and ../cluster/ anywhere.
+// The work, a task and its result are all plain data, and tasks share nothing but the store. So it makes no difference to
+// a task where it runs. ../waves.ts tells which tasks there are.
 
 import { ownerOf } from "../../../core/arithmetic.js";
 import { readPlan } from "../../../salts/load-salt-plan.js";
@@ -16,9 +7,9 @@ import type { SaltPlanJson } from "../../../salts/salt-plan.js";
 import type { Operator } from "../../format/metadata.js";
 import { locate } from "../../io/locate.js";
 import type { SnapshotReader, SnapshotRequest } from "../../keys/snapshot-reader.js";
-import type { Share } from "../../state/parts.js";
+import type { IndexRange } from "../../state/parts.js";
 import { type Rewriting, rewriteOf } from "../key-rewrite.js";
-import type { SaltChange } from "../options.js";
+import type { SaltPlans } from "../options.js";
 import { type Destination, NewFiles } from "../output/new-files.js";
 import { Arena, RUN_SIZE } from "../sort/arena.js";
 import { type MergeTools, MOST_RUNS } from "../sort/merge.js";
@@ -48,7 +39,7 @@ export interface TaskTarget {
 }
 
 /** The work, opened in one thread. It serves one task after another. */
-export class Workshop {
+export class TaskContext {
   private madeArena: Arena | undefined;
 
   private constructor(
@@ -56,11 +47,11 @@ export class Workshop {
     readonly input: SnapshotReader,
     readonly output: NewFiles | undefined,
     readonly scratch: NewFiles,
-    private readonly salts: SaltChange,
+    private readonly salts: SaltPlans,
   ) {}
 
   /** @param input the work's input, which the caller opens and closes */
-  static async open(work: Work, input: SnapshotReader): Promise<Workshop> {
+  static async open(work: Work, input: SnapshotReader): Promise<TaskContext> {
     const filesIn = async (folder: Destination, areDurable: boolean) =>
       new NewFiles((await locate("a folder", folder.path, input.snapshot.signal)).store, folder, areDurable);
     const { output, scratch, plan, previous } = work;
@@ -68,7 +59,7 @@ export class Workshop {
       plan: plan && readPlan("plan", plan),
       previous: previous && readPlan("previous", previous),
     };
-    return new Workshop(
+    return new TaskContext(
       work,
       input,
       output && (await filesIn(output, true)),
@@ -101,7 +92,7 @@ export class Workshop {
   /** @param groups the old key groups whose entries are to be read, if any are */
   async rewritingOf(
     { id, maxParallelism, isSalted, exemplars, recipe }: TaskTarget,
-    groups?: Share,
+    groups?: IndexRange,
   ): Promise<Rewriting> {
     const operator = this.operatorOf(id);
     const owners = new Set<number>();

@@ -13,10 +13,10 @@ import { whyNotMergeable } from "../state/merge-headers.js";
 import { findKeyed, inOperator, isKeyed, isNonParallel, isStateless } from "../state/operators.js";
 import { isCanonical, type ReadablePart } from "../state/parts.js";
 import { type KeyRewrite, type Rewriting, rewriteOf } from "./key-rewrite.js";
-import type { MigrateSettings, SaltChange } from "./options.js";
+import type { MigrateSettings, SaltPlans } from "./options.js";
 
 /** What is to become of one operator. */
-export interface Change {
+export interface Conversion {
   operator: Operator;
   /** What it will have, and whether the user gave it one of its own. */
   maxParallelism: number;
@@ -27,14 +27,15 @@ export interface Change {
   rewrite: KeyRewrite | undefined;
 }
 
-export const isRewrite = (change: Change): change is Change & Rewriting => change.rewrite !== undefined;
+export const isRewrite = (conversion: Conversion): conversion is Conversion & Rewriting =>
+  conversion.rewrite !== undefined;
 
 /** @param operators those of the input that the new savepoint is to have */
-export async function findChanges(
+export async function findConversions(
   input: SnapshotReader,
   operators: readonly Operator[],
   settings: MigrateSettings,
-): Promise<Change[]> {
+): Promise<Conversion[]> {
   const { metadata } = input.snapshot;
   for (const operator of operators) {
     await input.snapshot.checkFiles(operator);
@@ -44,7 +45,7 @@ export async function findChanges(
   const salted =
     settings.salts?.operators.map((name) => findKeyed(metadata, name, "a salted operator")) ?? [];
 
-  const changes: Change[] = [];
+  const conversions: Conversion[] = [];
   for (const operator of operators) {
     const usual = isNonParallel(operator) ? 1 : (settings.maxParallelism ?? operator.maxParallelism);
     const maxParallelism = named.get(operator) ?? usual;
@@ -56,9 +57,9 @@ export async function findChanges(
       operator,
       async () => state && findRewrite(state, maxParallelism, salts, settings),
     );
-    changes.push({ operator, maxParallelism, isNamed: named.has(operator), state, rewrite });
+    conversions.push({ operator, maxParallelism, isNamed: named.has(operator), state, rewrite });
   }
-  return changes;
+  return conversions;
 }
 
 function refuse(reason: string | undefined, asError = unsupported): void {
@@ -96,7 +97,7 @@ function findNamed(
 function findRewrite(
   state: KeyedState,
   maxParallelism: number,
-  salts: SaltChange | undefined,
+  salts: SaltPlans | undefined,
   { allowMixedSerializers = false }: MigrateSettings,
 ): KeyRewrite | undefined {
   const parts = state.parts as ReadablePart[];
@@ -121,14 +122,14 @@ function findRewrite(
  * a whole chain. A snapshot does not tell the chains, but their operators all have the same two sizes.
  */
 export function mayClashInChain(
-  { operator, maxParallelism, isNamed }: Change,
-  changes: readonly Change[],
+  { operator, maxParallelism, isNamed }: Conversion,
+  conversions: readonly Conversion[],
 ): boolean {
   const isAlike = (other: Operator) =>
     other.parallelism === operator.parallelism && other.maxParallelism === operator.maxParallelism;
   return (
     !isNamed &&
-    changes.some(
+    conversions.some(
       (other) => other.isNamed && isAlike(other.operator) && other.maxParallelism !== maxParallelism,
     )
   );
@@ -138,14 +139,20 @@ export function mayClashInChain(
  * The operators that the new savepoint lists. One that has nothing stored is left out wherever its max parallelism could
  * make Flink refuse the restore, since that loses nothing. At 1, it may only have been chained to one that is not parallel.
  */
-export function keptOf(changes: readonly Change[]): Change[] {
-  const isInDoubt = (change: Change) =>
-    (!change.isNamed && isNonParallel(change.operator)) || mayClashInChain(change, changes);
-  return changes.filter((change) => !(isStateless(change.operator) && isInDoubt(change)));
+export function keptOf(conversions: readonly Conversion[]): Conversion[] {
+  const isInDoubt = (conversion: Conversion) =>
+    (!conversion.isNamed && isNonParallel(conversion.operator)) || mayClashInChain(conversion, conversions);
+  return conversions.filter((conversion) => !(isStateless(conversion.operator) && isInDoubt(conversion)));
 }
 
 /** What the restored job must set for the operators that have none of their own. */
-export function jobMaxParallelism(changes: readonly Change[], { maxParallelism }: MigrateSettings): number {
-  const usual = changes.filter((change) => !change.isNamed && change.maxParallelism > 1);
-  return maxParallelism ?? peak((usual.length > 0 ? usual : changes).map((change) => change.maxParallelism));
+export function jobMaxParallelism(
+  conversions: readonly Conversion[],
+  { maxParallelism }: MigrateSettings,
+): number {
+  const usual = conversions.filter((conversion) => !conversion.isNamed && conversion.maxParallelism > 1);
+  return (
+    maxParallelism ??
+    peak((usual.length > 0 ? usual : conversions).map((conversion) => conversion.maxParallelism))
+  );
 }

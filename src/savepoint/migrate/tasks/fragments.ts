@@ -1,32 +1,32 @@
 // Each subtask's keyed state must end up as one file, and so must each file that is copied. But the work is cut by
-// bytes, so several tasks may each write a piece of one. Here are the tasks that copy bytes and put pieces together.
+// bytes, so several tasks may each write a fragment of one. Here are the tasks that copy bytes and put fragments together.
 
 import { crc32 } from "node:zlib";
 import { sum } from "../../../core/loads.js";
 import type { GroupSpan } from "../../format/handles.js";
 import { newFileStream, type WrittenGroups } from "../../format/metadata-writer.js";
 import type { FileStream } from "../../format/streams.js";
-import { piecesOf } from "../../io/store.js";
-import type { Share } from "../../state/parts.js";
+import { chunksOf } from "../../io/store.js";
+import type { IndexRange } from "../../state/parts.js";
 import type { OnScanned } from "../../state/read-entries.js";
 import { METADATA } from "../../state/snapshot.js";
 import type { OutputFile } from "../output/output-file.js";
 import { beginStep, type OnTaskProgress } from "../progress.js";
 import { differs } from "./checksum.js";
+import type { TaskContext } from "./context.js";
 import { copiedFiles } from "./new-metadata.js";
-import type { Workshop } from "./work.js";
 
-/** A file that a task has written, which is all of a file of the new savepoint or a piece of one. */
-export interface Piece {
+/** A file that a task has written, which is all of a file of the new savepoint or a fragment of one. */
+export interface Fragment {
   /** Tells the file that it belongs to from all others. */
   file: string;
   /** Its first key group, or for a copy its first byte. */
   position: number;
   name: string;
   size: number;
-  /** It may be missing if the piece is a whole file. */
+  /** It may be missing if the fragment is a whole file. */
   crc: number | undefined;
-  /** For keyed state: how many key groups it has, and the bytes of those that are not empty. A subtask's first piece has a header before them. */
+  /** For keyed state: how many key groups it has, and the bytes of those that are not empty. A subtask's first fragment has a header before them. */
   groups?: number;
   groupSizes?: Record<number, number>;
 }
@@ -35,14 +35,14 @@ export const keyedFileOf = (id: string, subtask: number): string => `${id} subta
 /** @param index among the operator's `copiedFiles` */
 export const copiedFileOf = (id: string, index: number): string => `${id} copy ${index}`;
 
-export async function pieceOf(written: OutputFile, file: string, position: number): Promise<Piece> {
+export async function fragmentOf(written: OutputFile, file: string, position: number): Promise<Fragment> {
   written.writer.flush();
   await written.catchUp(0);
   return { file, position, name: written.name, size: written.writer.position, crc: written.crc };
 }
 
-/** Where the key groups that are not empty lie within a piece. */
-export function spansIn({ size, groupSizes = {} }: Piece): GroupSpan[] {
+/** Where the key groups that are not empty lie within a fragment. */
+export function spansIn({ size, groupSizes = {} }: Fragment): GroupSpan[] {
   const spans: GroupSpan[] = [];
   let start = size - sum(Object.values(groupSizes));
   // The keys of an object come in rising order if they are whole numbers.
@@ -53,39 +53,43 @@ export function spansIn({ size, groupSizes = {} }: Piece): GroupSpan[] {
   return spans;
 }
 
-/** The pieces of each file, in order. */
-export function byFile(pieces: readonly Piece[]): Map<string, Piece[]> {
-  const files = new Map<string, Piece[]>();
-  for (const piece of pieces.toSorted((a, b) => a.position - b.position)) {
-    if (!files.has(piece.file)) files.set(piece.file, []);
-    files.get(piece.file)!.push(piece);
+/** The fragments of each file, in order. */
+export function byFile(fragments: readonly Fragment[]): Map<string, Fragment[]> {
+  const files = new Map<string, Fragment[]>();
+  for (const fragment of fragments.toSorted((a, b) => a.position - b.position)) {
+    if (!files.has(fragment.file)) files.set(fragment.file, []);
+    files.get(fragment.file)!.push(fragment);
   }
   return files;
 }
 
-/** The file that some pieces make. Its name follows from theirs, so that all who join them write to the same. */
-export function joinedStream(pieces: readonly Piece[]): FileStream {
-  const { name } = pieces[0]!;
-  return newFileStream(pieces.length === 1 ? name : `${name}-joined`, sum(pieces.map(({ size }) => size)));
+/** The file that some fragments make. Its name follows from theirs, so that all who join them write to the same. */
+export function joinedStream(fragments: readonly Fragment[]): FileStream {
+  const { name } = fragments[0]!;
+  return newFileStream(
+    fragments.length === 1 ? name : `${name}-joined`,
+    sum(fragments.map(({ size }) => size)),
+  );
 }
 
-export function joinedGroups(pieces: readonly Piece[]): WrittenGroups {
+export function joinedGroups(fragments: readonly Fragment[]): WrittenGroups {
   return {
-    firstGroup: pieces[0]!.position,
+    firstGroup: fragments[0]!.position,
     // The offsets of a whole job can take hundreds of megabytes, so they are worked out whenever they are needed.
     get offsets() {
-      return offsetsIn(pieces);
+      return offsetsIn(fragments);
     },
-    stream: joinedStream(pieces),
+    stream: joinedStream(fragments),
   };
 }
 
-function offsetsIn(pieces: readonly Piece[]): number[] {
-  const offsets = new Array<number>(sum(pieces.map(({ groups }) => groups!))).fill(0);
+function offsetsIn(fragments: readonly Fragment[]): number[] {
+  const offsets = new Array<number>(sum(fragments.map(({ groups }) => groups!))).fill(0);
   let before = 0;
-  for (const piece of pieces) {
-    for (const { group, start } of spansIn(piece)) offsets[group - pieces[0]!.position] = before + start;
-    before += piece.size;
+  for (const fragment of fragments) {
+    for (const { group, start } of spansIn(fragment))
+      offsets[group - fragments[0]!.position] = before + start;
+    before += fragment.size;
   }
   return offsets;
 }
@@ -96,71 +100,79 @@ export interface CopyTask {
   id: string;
   isRewritten: boolean;
   /** Each is of one of its `copiedFiles`. */
-  ranges: (Share & { index: number })[];
+  ranges: (IndexRange & { index: number })[];
 }
 
 export async function copy(
-  shop: Workshop,
+  context: TaskContext,
   { id, isRewritten, ranges }: CopyTask,
   listener: OnTaskProgress,
-): Promise<Piece[]> {
-  const { snapshot } = shop.input;
-  const output = shop.output!;
-  const files = copiedFiles(shop.operatorOf(id), isRewritten);
+): Promise<Fragment[]> {
+  const { snapshot } = context.input;
+  const output = context.output!;
+  const files = copiedFiles(context.operatorOf(id), isRewritten);
   const total = sum(ranges.map(({ first, end }) => end - first));
   const onWritten = beginStep(listener, "writing", 0, 0.5);
   let done = 0;
 
-  const pieces: Piece[] = [];
+  const fragments: Fragment[] = [];
   for (const { index, first, end } of ranges) {
     const source = await snapshot.bytesOf(files[index]!);
     const fill = async (file: OutputFile) => {
       file.crc = 0;
-      for await (const bytes of source.pieces(first, end)) {
+      for await (const bytes of source.chunks(first, end)) {
         await file.write(bytes);
         done += bytes.length;
         onWritten(done, total);
         await snapshot.pause();
       }
-      return pieceOf(file, copiedFileOf(id, index), first);
+      return fragmentOf(file, copiedFileOf(id, index), first);
     };
-    pieces.push(await output.write(output.newName(), fill));
+    fragments.push(await output.write(output.newName(), fill));
   }
   await checkRanges(
-    shop,
-    pieces.map((piece) => ({ ...piece, start: 0 })),
+    context,
+    fragments.map((fragment) => ({ ...fragment, start: 0 })),
     beginStep(listener, "checking", 0.5, 1),
   );
-  return pieces;
+  return fragments;
 }
 
-/** Puts some pieces into their files. */
+/** Puts some fragments into their files. */
 export interface JoinTask {
   kind: "join";
   /** Those of its own, and all that share a file with one. */
-  own: Piece[];
-  all: Piece[];
+  own: Fragment[];
+  all: Fragment[];
 }
 
 /** Some bytes of a file of the output, with the CRC-32 that they must have. */
-export type SealedRange = Pick<Piece, "name" | "size" | "crc"> & { start: number };
+export type SealedRange = Pick<Fragment, "name" | "size" | "crc"> & { start: number };
 
-export async function joinPieces({ work, output }: Workshop, { own, all }: JoinTask): Promise<SealedRange[]> {
+export async function joinFragments(
+  { work, output }: TaskContext,
+  { own, all }: JoinTask,
+): Promise<SealedRange[]> {
   const files = byFile(all);
   const ranges: SealedRange[] = [];
   for (const { file, name, size, crc } of own) {
-    const pieces = files.get(file)!;
-    if (pieces.length === 1) continue;
-    const index = pieces.findIndex((piece) => piece.name === name);
-    const joined = joinedStream(pieces).path;
+    const fragments = files.get(file)!;
+    if (fragments.length === 1) continue;
+    const index = fragments.findIndex((fragment) => fragment.name === name);
+    const joined = joinedStream(fragments).path;
     const { store, path } = output!.locate(joined);
     await store.join(
       path,
-      pieces.map((piece) => ({ path: output!.locate(piece.name).path, size: piece.size })),
+      fragments.map((fragment) => ({ path: output!.locate(fragment.name).path, size: fragment.size })),
       index,
       work.output!.protection,
     );
-    ranges.push({ name: joined, start: sum(pieces.slice(0, index).map((piece) => piece.size)), size, crc });
+    ranges.push({
+      name: joined,
+      start: sum(fragments.slice(0, index).map((fragment) => fragment.size)),
+      size,
+      crc,
+    });
   }
   return ranges;
 }
@@ -171,7 +183,7 @@ export interface CheckTask {
 }
 
 export async function checkRanges(
-  { input, output }: Workshop,
+  { input, output }: TaskContext,
   ranges: readonly SealedRange[],
   onChecked?: OnScanned,
 ): Promise<void> {
@@ -179,7 +191,7 @@ export async function checkRanges(
   let done = 0;
   for (const { name, start, size, crc } of ranges) {
     let found = 0;
-    for await (const bytes of piecesOf(output!.locate(name), start, start + size)) {
+    for await (const bytes of chunksOf(output!.locate(name), start, start + size)) {
       found = crc32(bytes, found);
       done += bytes.length;
       onChecked?.(done, total);

@@ -6,23 +6,23 @@ import type { BufferedWriter } from "../../format/buffered-writer.js";
 import { readAt } from "../../io/store.js";
 import { SIDE_BY_SIDE } from "../../state/snapshot.js";
 import type { OutputFile } from "../output/output-file.js";
-import { merging } from "../sort/merge.js";
-import { type RunPlace, RunWriter, SEGMENT_HEADER_SIZE } from "../sort/runs.js";
-import type { Workshop } from "../tasks/work.js";
+import type { TaskContext } from "../tasks/context.js";
+import { merging } from "./merge.js";
+import { type RunPlace, RunWriter, SEGMENT_HEADER_SIZE } from "./runs.js";
 
 /** One sorted run in the output folder. */
-export interface Shard {
+export interface MergedShard {
   name: string;
   /** The bytes of each new key group. */
   sizes: number[];
 }
 
 export async function mergeIntoShard(
-  shop: Workshop,
+  context: TaskContext,
   runs: readonly RunPlace[],
   maxParallelism: number,
-): Promise<Shard> {
-  const output = shop.output!;
+): Promise<MergedShard> {
+  const output = context.output!;
   const name = output.newName(true);
   const sizes = new Array<number>(maxParallelism).fill(0);
   await output.write(name, (file) => {
@@ -31,7 +31,7 @@ export async function mergeIntoShard(
       sizes[group]! += SEGMENT_HEADER_SIZE + length;
       return writer.startSegment(group, state, length);
     }
-    return merging(shop.mergeTools, runs, (merged) => merged.copyUpTo(Infinity, { file, startSegment }));
+    return merging(context.mergeTools, runs, (merged) => merged.copyUpTo(Infinity, { file, startSegment }));
   });
   await output.settle();
   return { name, sizes };
@@ -41,7 +41,7 @@ const FETCH_SIZE = 4 << 20;
 
 /** Copies runs from the output folder to the scratch folder. Merging reads a few kB at a time, which a store far away answers too slowly. */
 export async function fetchRuns(
-  { output, scratch, input }: Workshop,
+  { output, scratch, input }: TaskContext,
   runs: readonly RunPlace[],
 ): Promise<RunPlace[]> {
   const fetched = new Array<RunPlace>(runs.length);

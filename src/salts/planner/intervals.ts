@@ -4,16 +4,16 @@ import { imbalanceOf, peak } from "../../core/loads.js";
 import type { Arrangement } from "./arrangement.js";
 
 /**
- * The places that a plan can send a key to. A zone is a run of key groups that share a subtask at every parallelism
- * of the plan, so it does not matter which of them a key gets. With one parallelism, the zones are its subtasks.
+ * The places that a plan can send a key to. An interval is a run of key groups that share a subtask at every parallelism
+ * of the plan, so it does not matter which of them a key gets. With one parallelism, the intervals are its subtasks.
  */
-export class Zones {
+export class Intervals {
   /** In rising order. */
   readonly parallelisms: readonly number[];
   readonly count: number;
   private readonly firstGroups: number[];
   /** For each key group, and for the end after the last. */
-  private readonly zoneOfGroup: Int32Array;
+  private readonly intervalOfGroup: Int32Array;
 
   constructor(
     parallelisms: readonly number[],
@@ -27,48 +27,49 @@ export class Zones {
       }
     }
     this.firstGroups = [];
-    this.zoneOfGroup = new Int32Array(maxParallelism + 1);
+    this.intervalOfGroup = new Int32Array(maxParallelism + 1);
     for (let group = 0; group < maxParallelism; group++) {
       if (isFirst[group]) this.firstGroups.push(group);
-      this.zoneOfGroup[group] = this.firstGroups.length - 1;
+      this.intervalOfGroup[group] = this.firstGroups.length - 1;
     }
     this.count = this.firstGroups.length;
-    this.zoneOfGroup[maxParallelism] = this.count;
+    this.intervalOfGroup[maxParallelism] = this.count;
   }
 
   ofHash(hashCode: number): number {
-    return this.zoneOfGroup[keyGroupOfHash(hashCode, this.maxParallelism)]!;
+    return this.intervalOfGroup[keyGroupOfHash(hashCode, this.maxParallelism)]!;
   }
 
-  ownerOf(zone: number, parallelism: number): number {
-    return ownerOf(this.firstGroups[zone]!, parallelism, this.maxParallelism);
+  ownerOf(interval: number, parallelism: number): number {
+    return ownerOf(this.firstGroups[interval]!, parallelism, this.maxParallelism);
   }
 
-  /** The first zone of a subtask. For the index after the last, it is the number of zones. */
+  /** The first interval of a subtask. For the index after the last, it is the number of intervals. */
   firstOf(subtask: number, parallelism: number): number {
-    return this.zoneOfGroup[firstKeyGroupOf(subtask, parallelism, this.maxParallelism)]!;
+    return this.intervalOfGroup[firstKeyGroupOf(subtask, parallelism, this.maxParallelism)]!;
   }
 
-  /** The load of each zone. A key's parts share its weight equally. */
-  loadsOf(weights: Float64Array, { starts, zones }: Arrangement): Float64Array {
+  /** The load of each interval. A key's parts share its weight equally. */
+  loadsOf(weights: Float64Array, { starts, intervals }: Arrangement): Float64Array {
     const loads = new Float64Array(this.count);
     for (let key = 0; key < weights.length; key++) {
       const [start, end] = [starts[key]!, starts[key + 1]!];
-      for (let part = start; part < end; part++) loads[zones[part]!]! += weights[key]! / (end - start);
+      for (let part = start; part < end; part++) loads[intervals[part]!]! += weights[key]! / (end - start);
     }
     return loads;
   }
 
-  subtaskLoads(zoneLoads: Float64Array, parallelism: number): number[] {
+  subtaskLoads(intervalLoads: Float64Array, parallelism: number): number[] {
     const loads = new Array<number>(parallelism).fill(0);
-    for (let zone = 0; zone < this.count; zone++) loads[this.ownerOf(zone, parallelism)]! += zoneLoads[zone]!;
+    for (let interval = 0; interval < this.count; interval++)
+      loads[this.ownerOf(interval, parallelism)]! += intervalLoads[interval]!;
     return loads;
   }
 
   worstImbalance(weights: Float64Array, arrangement: Arrangement): number {
-    const zoneLoads = this.loadsOf(weights, arrangement);
+    const intervalLoads = this.loadsOf(weights, arrangement);
     return peak(
-      this.parallelisms.map((parallelism) => imbalanceOf(this.subtaskLoads(zoneLoads, parallelism))),
+      this.parallelisms.map((parallelism) => imbalanceOf(this.subtaskLoads(intervalLoads, parallelism))),
     );
   }
 }
@@ -78,26 +79,26 @@ export class Zones {
  * Subtasks end on key groups, so with few groups one parallelism's boundaries clash with another's.
  *
  * A subtask of p may hold at most imbalance / p of the total. So if some subtasks, of any parallelisms, together
- * cover all the zones, the imbalance is at least 1 over the sum of their 1 / p. The cheapest such cover is the floor.
+ * cover all the intervals, the imbalance is at least 1 over the sum of their 1 / p. The cheapest such cover is the floor.
  */
-export function keyGroupFloor(zones: Zones): number {
-  const cheapest = new Float64Array(zones.count + 1).fill(Infinity);
+export function keyGroupFloor(intervals: Intervals): number {
+  const cheapest = new Float64Array(intervals.count + 1).fill(Infinity);
   cheapest[0] = 0;
-  for (let zone = 0; zone < zones.count; zone++) {
+  for (let interval = 0; interval < intervals.count; interval++) {
     let best = Infinity;
-    for (const parallelism of zones.parallelisms) {
-      const first = zones.firstOf(zones.ownerOf(zone, parallelism), parallelism);
+    for (const parallelism of intervals.parallelisms) {
+      const first = intervals.firstOf(intervals.ownerOf(interval, parallelism), parallelism);
       best = Math.min(best, cheapest[first]! + 1 / parallelism);
     }
-    cheapest[zone + 1] = best;
+    cheapest[interval + 1] = best;
   }
-  const floor = 1 / cheapest[zones.count]!;
+  const floor = 1 / cheapest[intervals.count]!;
   // One parallelism alone gives exactly 1, but for the rounding of its sum.
   return floor < 1 + 1e-9 ? 1 : floor;
 }
 
 export interface Goal {
-  zones: Zones;
+  intervals: Intervals;
   maxImbalance: number;
   splitHotKeys: boolean;
   onSearch?: OnSearch | undefined;
