@@ -38,8 +38,8 @@ import { type GenerateOptions, generateKeys, placeKeys } from "../workflows/comm
 import { inspectSnapshot, type MigrateFlags, migrateByFlags } from "../workflows/commands/snapshots.js";
 import { writeCounter } from "../workflows/commands/write-counter.js";
 import { type DiagnoseOptions, diagnoseWithPicture } from "../workflows/diagnose.js";
+import { describeCounter } from "../workflows/inputs/counted-keys.js";
 import { describeAgreement } from "../workflows/keys/agreement.js";
-import { describeCounter } from "../workflows/keys/counted-keys.js";
 import type { SettingsOptions } from "../workflows/options.js";
 import { type PlanJobOptions, planWithDetails } from "../workflows/plan.js";
 import { type SweepOptions, sweep } from "../workflows/sweep.js";

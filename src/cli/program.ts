@@ -49,7 +49,7 @@ function withKey(command: Command): Command {
     .option("--sql <columns>", 'column types of a SQL key: "STRING, BIGINT"')
     .option(MAX_PARALLELISM, "number of key groups (default: as in a new job)", numeric)
     .option(
-      "--from <origin>",
+      "--from <source>",
       "a savepoint, a job's address or archive, or a compiled SQL plan, for the key type, -p and -m; may be repeated",
       collect,
     )

@@ -4,7 +4,7 @@ import { badCall, badInput, badValue, unsupported } from "../core/errors.js";
 import { wrongKind } from "../core/guards.js";
 import { printable, show } from "../core/show.js";
 import { checkKeyType, type KeyType } from "../keys/key-type.js";
-import { isSecondPhase, type Operation, operationNamed, whyOnePhase } from "../keys/operation.js";
+import { type Computation, computationOf } from "../keys/operation.js";
 import { sqlKey } from "../keys/sql/sql-key.js";
 import { readTypeSyntax } from "../keys/type-syntax.js";
 import { at, listAt, textAt } from "./shape.js";
@@ -37,9 +37,7 @@ const TIMESTAMPS: Record<string, string> = {
 /** A key of a compiled plan. */
 export interface PlannedKey {
   type: KeyType;
-  operation: Operation | undefined;
-  isSecondPhase: boolean;
-  whyOnePhase: string | null;
+  computation: Computation;
   /** The names that its columns may have in an export. A join has a list for each side. */
   keyNames: string[][];
   /** Names the keys that were passed over, if it was chosen without an id. */
@@ -61,9 +59,7 @@ export function readPlannedKey(plan: unknown, operator: string | undefined): Pla
   const types = sides[0]!.map((_, i) => commonType(sides.map((side) => side[i]!.type)));
   return {
     type: checkKeyType(sqlKey(...types)),
-    operation: operationNamed(kind),
-    isSecondPhase: isSecondPhase(kind),
-    whyOnePhase: whyOnePhase(kind, String(at(node, "description"))),
+    computation: computationOf(kind, String(at(node, "description"))),
     remark:
       others.length > 0
         ? `this is the key of node ${listNodeKeys([chosen])}. \`operator\` can also name ${listNodeKeys(others)}`

@@ -3,7 +3,7 @@
 import { unavailable, unsupported, within } from "../core/errors.js";
 import { checkFits, MAX_KEY_GROUPS } from "../core/guards.js";
 import { show } from "../core/show.js";
-import { operationNamed, whyOnePhase } from "../keys/operation.js";
+import { type Computation, computationOf, operationNamed } from "../keys/operation.js";
 import { type Cluster, findJobId } from "./cluster.js";
 import { at, idAt, listAt, textAt } from "./shape.js";
 
@@ -26,6 +26,11 @@ export interface JobGraph {
   vertices: Vertex[];
 }
 
+const TWO_KEYED_INPUTS: Computation = {
+  operation: undefined,
+  isSecondPhase: false,
+  whyOnePhase: "it has two keyed inputs, as a join has",
+};
 const ENDED = ["FINISHED", "CANCELED", "FAILED"];
 
 export async function readGraph(cluster: Cluster, deadline: number): Promise<JobGraph> {
@@ -57,9 +62,18 @@ export async function readGraph(cluster: Cluster, deadline: number): Promise<Job
       strategy: String(at(input, "ship_strategy")),
     }));
     const keyed = inputs.some(({ strategy }) => strategy === "HASH");
+    const sql = readSqlDescription(keyed ? at(node, "description") : undefined);
+    const isLikeAJoin = inputs.filter(({ strategy }) => strategy === "HASH").length > 1;
+    const computation = sql.computation ?? (isLikeAJoin ? TWO_KEYED_INPUTS : undefined);
     return {
-      ...{ id, name: textAt(vertex, "name"), parallelism, maxParallelism, keyed, inputs },
-      ...readSqlDescription(keyed ? at(node, "description") : undefined),
+      id,
+      name: textAt(vertex, "name"),
+      parallelism,
+      maxParallelism,
+      keyed,
+      inputs,
+      ...sql,
+      computation,
     };
   };
   return { jobId, name, hasEnded: ENDED.includes(state), vertices: vertices.map(readVertex) };
@@ -82,8 +96,8 @@ export interface SqlDescription {
   operation: string | null;
   /** Its key's columns as Flink lists them, such as "tenant, region". Null if that is in doubt, as for a join. */
   keyColumns: string | null;
-  /** Set if it cannot work in two phases. */
-  whyOnePhase?: string;
+  /** Undefined if only the job's code tells. */
+  computation: Computation | undefined;
 }
 
 const NAME = "[\\p{L}\\p{N}_$]+";
@@ -104,18 +118,9 @@ export function readSqlDescription(description: unknown): SqlDescription {
   // A join's condition may hold any text, and does not say which of its columns are the key.
   const lists =
     operation === null || operationNamed(operation) === "join" ? [] : [...first.matchAll(KEY_LIST)];
-  const why = operation === null ? null : whyOnePhase(operation, first);
   return {
     operation,
     keyColumns: lists.length === 1 ? lists[0]![1]! : null,
-    ...(why && { whyOnePhase: why }),
+    computation: operation === null ? undefined : computationOf(operation, first),
   };
-}
-
-/** Why a vertex cannot aggregate in two phases. Null if it can, and undefined if only the job's code tells. */
-export function onePhaseOf(vertex: Vertex): string | null | undefined {
-  if (vertex.operation !== null) return vertex.whyOnePhase ?? null;
-  return vertex.inputs.filter(({ strategy }) => strategy === "HASH").length > 1
-    ? "it has two keyed inputs, as a join has"
-    : undefined;
 }

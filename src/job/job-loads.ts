@@ -42,7 +42,9 @@ export interface TaskManagerTotal {
 export type VertexLoads = MeasuredVertex & ({ maxParallelism: number } | { maxParallelism: null });
 
 /** Its max parallelism stands apart above, so that a check for null leaves a vertex that serves as a placement. */
-interface MeasuredVertex extends Omit<Vertex, "inputs" | "maxParallelism"> {
+interface MeasuredVertex extends Omit<Vertex, "inputs" | "maxParallelism" | "computation"> {
+  /** For SQL, why it cannot aggregate in two phases. Absent if it can. */
+  whyOnePhase?: string;
   /** Those of `measures.records`. Null, and never zeros, while Flink has no counts. */
   loads: number[] | null;
   imbalance: number | null;
@@ -110,7 +112,8 @@ function describeVertexLoads(
   limit: number,
   slowHosts: Set<string>,
 ): VertexLoads {
-  const { inputs, ...facts } = vertex;
+  const { inputs, computation, ...facts } = vertex;
+  const whyOnePhase = vertex.operation === null ? undefined : computation?.whyOnePhase;
   const subtasks = counts.get(vertex)!;
   const measures = measuresOf(subtasks);
   const finding = findingOf(vertex, subtasks, Math.min(limit, BALANCED), slowHosts);
@@ -127,6 +130,7 @@ function describeVertexLoads(
   ];
   return {
     ...facts,
+    ...(whyOnePhase && { whyOnePhase }),
     loads: measures.records?.loads ?? null,
     imbalance: measures.records?.imbalance ?? null,
     measures,

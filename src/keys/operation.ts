@@ -8,15 +8,29 @@ export function operationNamed(name: string): Operation | undefined {
   return /aggregate/i.test(name) ? "aggregate" : undefined;
 }
 
-/** Whether such an operator gets partial results from a local aggregate before its shuffle, and not the records themselves. */
-export const isSecondPhase = (name: string): boolean =>
-  /^(global|incremental)-?(group|window)-?aggregate$/i.test(name);
+/** What is known of how a keyed operator computes. */
+export interface Computation {
+  /** Undefined for any other than these three. */
+  operation: Operation | undefined;
+  /** Whether it gets partial results from a local aggregate before its shuffle, and not the records themselves. */
+  isSecondPhase: boolean;
+  /** Why it cannot aggregate in two phases. Undefined if it can. */
+  whyOnePhase: string | undefined;
+}
 
 /**
- * Why one of SQL's operators cannot work in two phases, or null if it can.
+ * @param name that of one of SQL's operators
  * @param description all that Flink says of it, with its functions
  */
-export function whyOnePhase(name: string, description: string): string | null {
+export function computationOf(name: string, description: string): Computation {
+  return {
+    operation: operationNamed(name),
+    isSecondPhase: /^(global|incremental)-?(group|window)-?aggregate$/i.test(name),
+    whyOnePhase: whyOnePhase(name, description),
+  };
+}
+
+function whyOnePhase(name: string, description: string): string | undefined {
   const operation = operationNamed(name);
   if (operation === "join") return "a join has no partial results to merge";
   if (operation === "rank") return "Flink has no local phase for a Top-N";
@@ -26,7 +40,7 @@ export function whyOnePhase(name: string, description: string): string | null {
   if (unmerged) return `${unmerged} cannot merge partial results`;
   return /window=\[SESSION|window=\[\w+\(time_col=\[\$?proc_?time\]/i.test(description)
     ? "Flink has no local phase for sessions, or for windows of processing time"
-    : null;
+    : undefined;
 }
 
 /** The size of a batch in the settings that we suggest for two phases. */

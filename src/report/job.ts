@@ -4,7 +4,7 @@ import { formatAmount, wrap } from "../core/words.js";
 import type { ListedJob } from "../job/cluster.js";
 import type { Finding, Measure } from "../job/findings.js";
 import type { TaskManagerTotal, VertexLoads } from "../job/job-loads.js";
-import { isSecondPhase, type Operation, operationNamed } from "../keys/operation.js";
+import type { Operation } from "../keys/operation.js";
 import type { DrawLoads } from "../text/chart.js";
 import { describeOwnership } from "../text/describe.js";
 import { formatImbalance, formatTable } from "../text/format.js";
@@ -22,7 +22,7 @@ export function describeJob(job: JudgedJob, options: JudgeJobOptions, draw: Draw
   const plain = vertices.filter((vertex) => !job.notable.some((each) => each.vertex === vertex));
   const sections = [
     ...job.notable.map((judged) => [
-      ...describeVertex(judged.vertex, job, when, draw),
+      ...describeVertex(judged, job, when, draw),
       ...adviseOnVertex(judged, job, options),
     ]),
     describePlain(plain, when),
@@ -52,7 +52,12 @@ const figure = (measure: Measure | null) =>
   measure && sum(measure.loads) > 0 ? measure.imbalance.toFixed(2) : "-";
 const percent = (share: number | null) => (share === null ? "-" : `${Math.round(100 * share)}%`);
 
-function describeVertex(vertex: VertexLoads, job: JudgedJob, when: string, draw: DrawLoads): string[] {
+function describeVertex(
+  { vertex, computation }: JudgedVertex,
+  job: JudgedJob,
+  when: string,
+  draw: DrawLoads,
+): string[] {
   const { id, name, parallelism, maxParallelism, operation, keyColumns, measures, finding, busyShare } =
     vertex;
   const heading = [
@@ -60,7 +65,7 @@ function describeVertex(vertex: VertexLoads, job: JudgedJob, when: string, draw:
       `Vertex ${show(name)}, id ${id.slice(0, 8)}: parallelism ${parallelism}, max parallelism ${maxParallelism ?? "not known"}`,
     ),
     ...(operation ? wrap(`SQL's ${operation}${keyColumns ? `, by ${printable(keyColumns, 300)}` : ""}`) : []),
-    ...(isSecondPhase(operation ?? "")
+    ...(computation?.isSecondPhase
       ? ["It is the second of two phases, so it gets partial results and not the records."]
       : []),
     ...(id === job.loads.bottleneck
@@ -130,7 +135,7 @@ function describeTaskManagers(taskManagers: readonly TaskManagerTotal[]): string
 }
 
 export function adviseOnVertex(judged: JudgedVertex, job: JudgedJob, options: JudgeJobOptions): string[] {
-  const { vertex, remedies } = judged;
+  const { vertex, remedies, computation } = judged;
   const { id, parallelism, maxParallelism, finding } = vertex;
   if (!finding) {
     const isEvenlyBusy = id === job.loads.bottleneck && vertex.whyUnjudged === null;
@@ -150,14 +155,15 @@ export function adviseOnVertex(judged: JudgedVertex, job: JudgedJob, options: Ju
   }
   const advice = wrap(`Cause: ${finding.cause}. ${adviceFor(finding.cause, judged)}`);
   const canBeCounted =
-    finding.cause === "keys" || (finding.cause === "heavy-records" && !isSecondPhase(vertex.operation ?? ""));
+    finding.cause === "keys" || (finding.cause === "heavy-records" && !computation?.isSecondPhase);
   if (canBeCounted) advice.push(...countingStep(vertex, job, options));
-  if (finding.cause === "keys" && !isSecondPhase(vertex.operation ?? "")) {
+  if (finding.cause === "keys" && !computation?.isSecondPhase) {
+    const whyOnePhase = computation && (computation.whyOnePhase ?? null);
     const lead =
-      judged.whyOnePhase === null
+      whyOnePhase === null
         ? "If one key is hot,"
         : "If one key is hot, and this is a sum, a count or another reduce,";
-    advice.push(...describeTwoPhases(lead, vertex.operation !== null, judged.whyOnePhase));
+    advice.push(...describeTwoPhases(lead, vertex.operation !== null, whyOnePhase));
   }
   return advice;
 }
@@ -176,19 +182,18 @@ const NOT_KEYED: Record<JudgedVertex["input"], string> = {
     "No key decides its loads. Look at its partitioner, and for single records that are large or slow.",
 };
 
-function adviceFor(cause: Finding["cause"], { vertex, input }: JudgedVertex): string {
-  const operation = vertex.operation ?? "";
-  const kind = operationNamed(operation);
+function adviceFor(cause: Finding["cause"], { computation, input }: JudgedVertex): string {
+  const kind = computation?.operation;
   switch (cause) {
     case "keys": {
       const tuning =
         "Some subtasks get more records. If their keys only collide, tuning the max parallelism mends that, with the state kept.";
-      if (isSecondPhase(operation))
+      if (computation?.isSecondPhase)
         return `${tuning} This aggregate has two phases already, so a hot key is not the cause.`;
       return [tuning, kind && FOR_A_HOT_KEY[kind]].filter(Boolean).join(" ");
     }
     case "heavy-records":
-      return isSecondPhase(operation)
+      return computation?.isSecondPhase
         ? "Some keys' partial results are far larger, as COUNT DISTINCT's are for a hot key. Set table.optimizer.distinct-agg.split.enabled. That changes the aggregate's state, so the job then starts without it."
         : "Some subtasks get about as many records, but larger ones. Drop the fields that are not needed before the shuffle, or weigh the keys by their bytes and tune to that.";
     case "slow-keys":
@@ -207,14 +212,14 @@ function countingStep(
 ): string[] {
   const { id, parallelism, maxParallelism, operation, finding } = vertex;
   // Bytes are no records, so the job cannot bear those weights out, and gives only its sizes.
-  const origin =
+  const settings =
     finding!.cause === "keys"
       ? { from: job.from, operator: id.slice(0, 8), window, totals, headers }
       : { weight: "BYTES", parallelism, maxParallelism: maxParallelism ?? undefined };
   const words = [
     ...["FILE", "--key COLUMN", operation ? "--sql TYPES" : "--type TYPE"],
     ...(maxParallelism === null ? ["-m MAX_PARALLELISM"] : []),
-    ...wordsFor(origin),
+    ...wordsFor(settings),
   ];
   return [
     ...wrap(

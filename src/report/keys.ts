@@ -8,7 +8,7 @@ import { formatTable } from "../text/format.js";
 import type { KafkaPartition, KafkaReaders } from "../topology/kafka.js";
 import type { KeyPlaces } from "../workflows/commands/place-keys.js";
 import type { WrittenCounter } from "../workflows/commands/write-counter.js";
-import { describeCounter } from "../workflows/keys/counted-keys.js";
+import { describeCounter } from "../workflows/inputs/counted-keys.js";
 import type { Sweep } from "../workflows/sweep.js";
 import { commandLines, type Invocation, nextCommand } from "./commands.js";
 

@@ -12,9 +12,9 @@ import {
 import { formatImbalance } from "../text/format.js";
 import { describeHotNull, describeRemedies } from "../text/remedies.js";
 import type { Diagnosis, NextStep } from "../workflows/diagnose.js";
+import { describeCounter } from "../workflows/inputs/counted-keys.js";
 import { describeAgreement } from "../workflows/keys/agreement.js";
-import { describeCounter } from "../workflows/keys/counted-keys.js";
-import type { KeySource } from "../workflows/keys/read-input.js";
+import type { KeySource } from "../workflows/keys/read.js";
 import { MAX_PLANNED_KEYS } from "../workflows/plan.js";
 import { type Invocation, nextCommand, planningCommand, say, stateAfter } from "./commands.js";
 import { describeTwoPhases, IF_IT_IS_A_REDUCE } from "./two-phase.js";

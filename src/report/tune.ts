@@ -7,8 +7,8 @@ import { BALANCED } from "../skew/cause.js";
 import type { DrawLoads } from "../text/chart.js";
 import { formatImbalance, formatTable } from "../text/format.js";
 import { describeHotNull, formatFigure, splitLabel } from "../text/remedies.js";
+import { describeCounter } from "../workflows/inputs/counted-keys.js";
 import { describeAgreement } from "../workflows/keys/agreement.js";
-import { describeCounter } from "../workflows/keys/counted-keys.js";
 import type { TunedJob } from "../workflows/tune.js";
 import {
   commandLines,

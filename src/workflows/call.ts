@@ -54,8 +54,8 @@ export class Call {
     this.cleanups.push(cleanUp);
   }
 
-  note(text: string): void {
-    this.notes.tell(text);
+  note(...texts: string[]): void {
+    for (const text of texts) this.notes.tell(text);
   }
 
   /** Whatever reads calls this often, so it is also where a signal stops the work. */

@@ -5,7 +5,6 @@ import { PLANNED_IMBALANCE, TUNED_IMBALANCE } from "../core/parallelisms.js";
 import { SliceFiles } from "../input/slice-files.js";
 import { readDuration } from "../input/times.js";
 import type { JsonKey } from "../keys/key-type.js";
-import { whyOnePhase } from "../keys/operation.js";
 import type { PlanData } from "../salts/salt-plan.js";
 import { BALANCED, explainFindings } from "../skew/cause.js";
 import { findRemedies, firstChoice, twoPhaseRemedy } from "../skew/remedies/remedies.js";
@@ -13,10 +12,18 @@ import type { Explanation, Remedy, SkewCause, SkewReport, TopKey } from "../skew
 import { type Slice, type SliceFindings, Slices } from "../skew/slices.js";
 import { pointAt } from "../skew/sweep.js";
 import { Call } from "./call.js";
+import { openInput } from "./inputs/open.js";
 import type { Agreement } from "./keys/agreement.js";
-import type { KeySource } from "./keys/read-input.js";
+import type { KeySource } from "./keys/read.js";
 import { withSaltApart } from "./keys/under-plan.js";
-import { findPlacement, JUDGING_OPTIONS, type JudgingOptions, type PlacedKeys, weigh } from "./keys/weigh.js";
+import {
+  JUDGING_OPTIONS,
+  type JudgingOptions,
+  loadSaltPlans,
+  type PlacedKeys,
+  resolvePlacement,
+  weigh,
+} from "./keys/weigh.js";
 import { checkInputs, type Inputs } from "./options.js";
 import { type Pictured, pictureOf } from "./picture.js";
 import { MAX_PLANNED_KEYS } from "./plan.js";
@@ -108,7 +115,7 @@ export interface Diagnosis extends Omit<SkewReport, "topKeys" | "cause"> {
  * Works out how some keys load an operator, the cause of any skew, and each remedy with what it would reach.
  * @param inputs files, a savepoint or checkpoint, the address of a job with the key counter, or `{ weights }`
  * @param options the flags of the command `skew`
- * @throws an error with a `code`, for a bad option, a bad file, or an origin that cannot be read
+ * @throws an error with a `code`, for a bad option, a bad file, or a job or a snapshot that cannot be read
  * @example
  * const { cause, remedies } = await diagnose("orders.csv", { key: "tenant", type: "String", parallelism: 12 });
  */
@@ -119,16 +126,17 @@ export async function diagnose(inputs: Inputs, options: DiagnoseOptions = {}): P
 export function diagnoseWithPicture(inputs: Inputs, options: DiagnoseOptions): Promise<Pictured<Diagnosis>> {
   return Call.run(options, [...JUDGING_OPTIONS, "time", "slice"], async (call) => {
     const { failAbove: limit = BALANCED } = options;
-    const keys = await findPlacement(call, checkInputs(inputs), options, { allowsWhatIf: true });
-    const slices = slicesFor(call, keys, options, limit);
-    const time = slices && { name: options.time!, onTime: (millis: number) => slices.moveTo(millis) };
+    const given = checkInputs(inputs);
+    const plans = await loadSaltPlans(options, given.paths);
+    const keys = resolvePlacement(await openInput(call, given, options), options, plans, {
+      allowsWhatIf: true,
+    });
+    call.note(...keys.notes);
+    const slices = slicesFor(call, keys, given.paths, options, limit);
     // A stricter limit than ours finds a cause in what would otherwise be balanced.
-    const { findings, agreement, source, stateLoads } = await weigh(
-      call,
-      { ...keys, time },
-      Math.min(limit, BALANCED),
-      { slices },
-    );
+    const { findings, agreement, source, stateLoads } = await weigh(call, keys, Math.min(limit, BALANCED), {
+      overTime: slices && { slices, column: options.time! },
+    });
     const { report } = findings;
 
     const { isExplained, withinLimit } = verdictOn(report, limit, agreement, keys);
@@ -139,7 +147,7 @@ export function diagnoseWithPicture(inputs: Inputs, options: DiagnoseOptions): P
     // A counter's keys are only a sample, and the next one will differ.
     const all = source.counter ? found.map((remedy): Remedy => ({ ...remedy, estimate: true })) : found;
     // The last remedy is always the one with salts.
-    const ofPlacing = whyNoSalts(keys.settings) ? all.slice(0, -1) : all;
+    const ofPlacing = whyNoSalts(keys) ? all.slice(0, -1) : all;
     const cause = isExplained ? causeWith(burst, report.cause, limit) : "unexplained";
     const obstacle = whyOnePhaseFor(keys);
     const twoPhase = cause === "hot-key" && needsRemedy && !obstacle ? twoPhaseRemedy(findings) : undefined;
@@ -174,31 +182,29 @@ export function diagnoseWithPicture(inputs: Inputs, options: DiagnoseOptions): P
 }
 
 /** Null if it is known that they serve, and undefined if that is not known. */
-function whyOnePhaseFor({ settings: { origin, input }, plan, type }: PlacedKeys): string | null | undefined {
-  if (origin?.isSecondPhase) return "it has two phases already";
-  if (input) return "they spare a subtask records, and none of its state";
+function whyOnePhaseFor({ facts, input, plan, type }: PlacedKeys): string | null | undefined {
+  if (facts?.computation?.isSecondPhase) return "it has two phases already";
+  if (input.kind === "snapshot") return "they spare a subtask records, and none of its state";
   if (plan) return "the job has salts, and a later plan serves it best";
   if (type.python) return "we have no combiner for PyFlink";
-  if (origin?.whyOnePhase !== undefined) return origin.whyOnePhase;
-  return origin?.operation ? whyOnePhase(origin.operation, "") : undefined;
+  return facts?.computation && (facts.computation.whyOnePhase ?? null);
 }
 
 function slicesFor(
   call: Call,
   keys: PlacedKeys,
+  paths: readonly string[],
   { time, slice }: DiagnoseOptions,
   limit: number,
 ): Slices | undefined {
   if (time === undefined && slice !== undefined)
     throw badCall("`slice` needs `time`, the column with each record's time");
   if (time === undefined) return undefined;
-  const { inputs, settings, parallelism, maxParallelism } = keys;
-  if (inputs.weights || settings.input || settings.origin?.counted)
-    throw badCall("`time` names a column, so the input must be files");
-  if (settings.origin?.isSecondPhase)
+  const { input, facts, parallelism, maxParallelism } = keys;
+  if (input.kind !== "files") throw badCall("`time` names a column, so the input must be files");
+  if (facts?.computation?.isSecondPhase)
     throw badCall("`time` cannot be used behind a local aggregate, where a burst of one key is no load");
-  const isOneFile =
-    inputs.paths.length === 1 && !statSync(inputs.paths[0]!, { throwIfNoEntry: false })?.isDirectory();
+  const isOneFile = paths.length === 1 && !statSync(paths[0]!, { throwIfNoEntry: false })?.isDirectory();
   const overflow = isOneFile ? undefined : new SliceFiles();
   call.atEnd(() => overflow?.remove());
   return new Slices(
@@ -237,14 +243,14 @@ function verdictOn(
   { imbalance, parallelism, maxParallelism }: SkewReport,
   limit: number,
   agreement: Agreement | null,
-  { settings: { origin } }: PlacedKeys,
+  { facts }: PlacedKeys,
 ): { isExplained: boolean; withinLimit: boolean | null } {
   const isJobAbove = (agreement?.imbalance ?? 1) > limit;
   if (agreement?.agrees === false) return { isExplained: false, withinLimit: isJobAbove ? false : null };
 
   // A question about other sizes than the job's is answered by the keys alone.
   const isAboutTheJob =
-    parallelism === origin?.parallelism && maxParallelism === (origin.maxParallelism ?? maxParallelism);
+    parallelism === facts?.parallelism && maxParallelism === (facts.maxParallelism ?? maxParallelism);
   const missesSkew = agreement?.agrees === null && isAboutTheJob && isJobAbove && imbalance <= limit;
   return { isExplained: !missesSkew, withinLimit: !missesSkew && imbalance <= limit };
 }
@@ -266,7 +272,7 @@ function nextStep(remedies: readonly Remedy[], limit: number, keys: PlacedKeys, 
   const { plan } = keys;
   // A job that has a plan already is best served by the next one.
   const remedy = plan ? remedies.at(-1) : firstChoice(remedies, limit);
-  if (!remedy) return { action: whyNoSalts(keys.settings)!, remedy: null, options: {} };
+  if (!remedy) return { action: whyNoSalts(keys)!, remedy: null, options: {} };
 
   const { kind, parallelism, maxParallelism } = remedy;
   if (kind === "fewer-subtasks" || kind === "more-subtasks")
@@ -275,14 +281,14 @@ function nextStep(remedies: readonly Remedy[], limit: number, keys: PlacedKeys, 
     return { action: "tune", remedy, options: limit < TUNED_IMBALANCE ? { maxImbalance: limit } : {} };
   if (plan && plan.maxParallelism !== keys.maxParallelism)
     return { action: "set-max-parallelism", remedy: null, options: { maxParallelism: plan.maxParallelism } };
-  const step = planningStep(remedy, limit, plan?.parallelisms, keys.settings);
+  const step = planningStep(remedy, limit, plan?.parallelisms, keys);
   if (plan) step.options.parallelism = parallelism;
   return mostKeys > MAX_PLANNED_KEYS ? { ...step, action: "take-a-sample" } : step;
 }
 
 /** What to do instead, where salts are no remedy. An aggregate in two phases has no hot key, and salts would cost it its state. */
 export function whyNoSalts(settings: Settings): "name-the-type" | "ask-the-job" | undefined {
-  if (settings.origin?.isSecondPhase) return "ask-the-job";
+  if (settings.facts?.computation?.isSecondPhase) return "ask-the-job";
   return isNameless(settings) ? "name-the-type" : undefined;
 }
 
@@ -291,11 +297,11 @@ export function planningStep(
   remedy: Remedy,
   limit: number,
   parallelisms: number[] | undefined,
-  { origin }: Settings,
+  { input }: Settings,
 ): NextStep {
   const options: NextStep["options"] = {};
   if (parallelisms) options.parallelisms = parallelisms;
   if (remedy.kind === "split-keys") options.splitHotKeys = true;
   if (limit < PLANNED_IMBALANCE) options.maxImbalance = limit;
-  return { action: origin?.counted?.whyHidden ? "show-keys" : "plan", remedy, options };
+  return { action: input.hidden ? "show-keys" : "plan", remedy, options };
 }

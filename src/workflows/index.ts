@@ -7,9 +7,9 @@ export {
   diagnose,
   type NextStep,
 } from "./diagnose.js";
+export type { CounterSummary } from "./inputs/counted-keys.js";
 export type { Agreement } from "./keys/agreement.js";
-export type { CounterSummary } from "./keys/counted-keys.js";
-export type { KeySource } from "./keys/read-input.js";
+export type { KeySource } from "./keys/read.js";
 export type { JudgingOptions } from "./keys/weigh.js";
 export type { Inputs, KeysOptions, WorkflowProgress } from "./options.js";
 export { type PlanJobOptions, plan } from "./plan.js";

@@ -15,18 +15,21 @@ import { planTable } from "../salts/planner/plan-salts.js";
 import { WeightTable } from "../salts/planner/weight-table.js";
 import { createSaltPlan, type PlanData, type SaltPlan, type SaltPlanJson } from "../salts/salt-plan.js";
 import { Call, loadStoredPlan } from "./call.js";
+import { describeCounter, refuseIfTooRough } from "./inputs/counted-keys.js";
+import { openInput } from "./inputs/open.js";
 import { describeAgreement, Prediction, refuseIfContradicted } from "./keys/agreement.js";
-import { describeCounter, refuseIfTooRough } from "./keys/counted-keys.js";
 import { bystandersOfPlan, OTHERS_MOVE_TOO } from "./keys/neighbours.js";
-import { readInput } from "./keys/read-input.js";
+import { readInto } from "./keys/read.js";
 import { checkInputs, type Inputs, type KeysOptions, type StoredPlan } from "./options.js";
 import { warnOfPlan } from "./plan-warnings.js";
 import {
-  findSettings,
   isNameless,
   knownMaxParallelism,
+  requireKeysThemselves,
   requireParallelism,
   requireType,
+  resolveSettings,
+  storedIn,
 } from "./settings/settings.js";
 
 export const MAX_PLANNED_KEYS = 2_000_000;
@@ -84,14 +87,13 @@ async function planKeys(
 ): Promise<PlannedSalts> {
   const inputs = checkInputs(given);
   const previous = await loadStoredPlan("`previous`", options.previous, inputs.paths);
-  const settings = await findSettings(call, options, { paths: inputs.paths, plan: previous });
-  if (settings.input && isNameless(settings))
+  const settings = resolveSettings(await openInput(call, inputs, options), options, { plan: previous });
+  call.note(...settings.notes);
+  if (settings.input.kind === "snapshot" && isNameless(settings))
     throw unsupported(
       "a salt plan needs a key type that has a name, and `classpath` gives none. State one with `typeOf`, or use tune",
     );
-  const counted = settings.origin?.counted;
-  if (counted?.whyHidden)
-    throw unsupported(`a salt plan needs the keys themselves, and ${counted.whyHidden}`);
+  requireKeysThemselves(settings.input);
   const type = requireType(settings);
   if (language) checkPlanCode(language, type);
   const planSettings = checkPlanOptions(
@@ -102,14 +104,15 @@ async function planKeys(
       maxParallelism: knownMaxParallelism(settings, previous?.maxParallelism),
       previous: previous && createSaltPlan(previous),
     },
-    settings.origin?.maxParallelism ?? undefined,
+    settings.facts?.maxParallelism,
   );
 
   const table = new WeightTable(type, true);
   const prediction = Prediction.of(settings, type, previous);
-  const request = { inputs, options, settings, type, mayBeSalted: previous !== undefined };
-  const { spelling, source, rest } = await readInput(
+  const request = { type, mayBeSalted: previous !== undefined };
+  const { spelling, source, rest } = await readInto(
     call,
+    settings,
     request,
     prediction ? [limited(table), prediction] : [limited(table)],
   );
@@ -118,8 +121,9 @@ async function planKeys(
   refuseIfTooRough(source.counter);
 
   const isGuarded = planSettings.guardedAgainst.length > 0;
-  const stored = settings.input ?? settings.origin?.stored;
-  const bystanders = isGuarded ? await bystandersOfPlan(call, stored, settings.origin?.vertex) : [];
+  const bystanders = isGuarded
+    ? await bystandersOfPlan(call, storedIn(settings), settings.facts?.vertex)
+    : [];
   const json = createSaltPlan(
     planBesideRest(
       table,

@@ -8,9 +8,10 @@ import { recommendFrom } from "../skew/recommend.js";
 import { pointAt, type SweepPoint } from "../skew/sweep.js";
 import { Tally } from "../skew/tally.js";
 import { Call } from "./call.js";
-import { type KeySource, readInput } from "./keys/read-input.js";
+import { openInput } from "./inputs/open.js";
+import { type KeySource, readInto } from "./keys/read.js";
 import { checkInputs, type Inputs, type KeyInputs, type KeysOptions } from "./options.js";
-import { findSettings, knownMaxParallelism, requireType, type Settings } from "./settings/settings.js";
+import { knownMaxParallelism, requireType, resolveSettings, type Settings } from "./settings/settings.js";
 
 /** The flags of the command `sweep`. */
 export interface SweepOptions extends Omit<KeysOptions, "parallelism" | "window" | "totals"> {
@@ -45,7 +46,8 @@ export function sweep(inputs: Inputs, options: SweepOptions): Promise<Sweep> {
     const parallelisms = checkParallelisms("`parallelisms`", options.parallelisms);
     const largest = parallelisms.at(-1)!;
     const keys = checkInputs(inputs);
-    const settings = await findSettings(call, options, { paths: keys.paths, allowsWhatIf: true });
+    const settings = resolveSettings(await openInput(call, keys, options), options, { allowsWhatIf: true });
+    call.note(...settings.notes);
     const today = knownMaxParallelism(settings);
     const maxParallelism = today ?? computeDefaultMaxParallelism(largest);
     checkFits(largest, maxParallelism, "each of `parallelisms`");
@@ -75,7 +77,7 @@ async function keyGroupLoadsToSweep(
     return { loads: new Array<number>(maxParallelism).fill(1), keyType: null, source: null };
   }
   // Some snapshots do not give up their keys, and still tell how large each key group is.
-  const state = settings.input?.state;
+  const state = settings.input.facts?.stored?.state;
   const stored = state && !givesKeys(state) ? await keyGroupLoadsOf(state, call.onRead) : null;
   if (stored?.length === maxParallelism)
     return {
@@ -86,9 +88,7 @@ async function keyGroupLoadsToSweep(
 
   const type = requireType(settings);
   const tally = new Tally({ parallelism: 1, maxParallelism, type, weighted: true });
-  const { source, rest } = await readInput(call, { inputs, options, settings, type, mayBeSalted: false }, [
-    tally,
-  ]);
+  const { source, rest } = await readInto(call, settings, { type, mayBeSalted: false }, [tally]);
   if (rest) tally.addRest(rest.byKeyGroup, rest.error);
   return { loads: tally.findings().report.keyGroupLoads, keyType: type.name, source };
 }

@@ -20,14 +20,23 @@ import {
 import { KEYS_LIKE_TIMES } from "../text/describe.js";
 import { Call } from "./call.js";
 import { type NextStep, planningStep, whyNoSalts } from "./diagnose.js";
+import { refuseIfTooRough } from "./inputs/counted-keys.js";
+import { openInput } from "./inputs/open.js";
 import { type Agreement, refuseIfContradicted } from "./keys/agreement.js";
-import { refuseIfTooRough } from "./keys/counted-keys.js";
 import { type Neighbour, OTHERS_MOVE_TOO, readNeighbours } from "./keys/neighbours.js";
-import type { KeySource } from "./keys/read-input.js";
-import { findPlacement, JUDGING_OPTIONS, type JudgingOptions, type PlacedKeys, weigh } from "./keys/weigh.js";
+import type { KeySource } from "./keys/read.js";
+import {
+  JUDGING_OPTIONS,
+  type JudgingOptions,
+  loadSaltPlans,
+  type PlacedKeys,
+  resolvePlacement,
+  weigh,
+} from "./keys/weigh.js";
 import { checkInputs, type Inputs } from "./options.js";
 import { type Pictured, pictureOf } from "./picture.js";
-import type { StoredOperator } from "./settings/origins.js";
+import type { StoredOperator } from "./settings/facts.js";
+import { storedIn } from "./settings/settings.js";
 
 /** The flags of the command `tune`. */
 export interface TuneJobOptions
@@ -85,10 +94,13 @@ export async function tune(inputs: Inputs, options: TuneJobOptions = {}): Promis
 export function tuneWithPicture(inputs: Inputs, options: TuneJobOptions): Promise<Pictured<TunedJob>> {
   return Call.run(options, [...JUDGING_OPTIONS, "parallelisms", "maxImbalance", "upTo"], async (call) => {
     const largest = options.parallelisms && peak(options.parallelisms);
-    const keys = await findPlacement(call, checkInputs(inputs), options, {
+    const given = checkInputs(inputs);
+    const plans = await loadSaltPlans(options, given.paths);
+    const keys = resolvePlacement(await openInput(call, given, options), options, plans, {
       parallelism: largest,
       allowsWhatIf: false,
     });
+    call.note(...keys.notes);
     const sizes = { parallelism: keys.parallelism, maxParallelism: keys.maxParallelism };
     const settings = { ...checkTuneOptions({ ...options, ...sizes }), onSearch: call.onSearch };
     const { parallelism, parallelisms, today, maxImbalance, upTo } = settings;
@@ -97,7 +109,7 @@ export function tuneWithPicture(inputs: Inputs, options: TuneJobOptions): Promis
     const { findings, source, agreement } = await weigh(call, keys, maxImbalance, { hashes });
     refuseIfContradicted(agreement);
     refuseIfTooRough(source.counter);
-    const stored = keys.settings.input ?? keys.settings.origin?.stored;
+    const stored = storedIn(keys);
     const others = stored && (await readNeighbours(call, stored));
     const bystanders = (others ?? []).flatMap(({ bystander }) => bystander ?? []);
 
@@ -150,11 +162,11 @@ function saltsInstead(
   findings: Findings,
   { parallelism, parallelisms, maxImbalance, today, onSearch }: TuneSettings,
 ): NextStep {
-  const instead = whyNoSalts(keys.settings);
+  const instead = whyNoSalts(keys);
   if (instead) return { action: instead, remedy: null, options: {} };
   const others = parallelisms.length > 1 ? parallelisms : undefined;
   const remedy = saltRemedy(findings, maxImbalance, keys.plan, others, onSearch);
-  const step = planningStep(remedy, maxImbalance, others, keys.settings);
+  const step = planningStep(remedy, maxImbalance, others, keys);
   return { ...step, options: { parallelism, maxParallelism: today, ...step.options } };
 }
 

@@ -2,7 +2,7 @@
 
 import { describe, expect, test } from "vitest";
 import { analyzeSkew } from "../../src/index.js";
-import { whyOnePhase } from "../../src/keys/operation.js";
+import { computationOf } from "../../src/keys/operation.js";
 import { diagnose, tune } from "../../src/workflows/index.js";
 import { command } from "../cli/in-process.js";
 import { range, SLOW, scratch, tenants } from "../helpers.js";
@@ -152,6 +152,6 @@ describe("two phases", SLOW, () => {
     ["GroupAggregate", "select=[LAST_VALUE_RETRACT(n)]", /LAST_VALUE cannot merge/],
     ["WindowAggregate", "window=[SESSION(time_col=[ts])]", /sessions/],
   ])("and a %s with %s", (name, description, why) => {
-    expect(whyOnePhase(name, description)).toEqual(why && expect.stringMatching(why));
+    expect(computationOf(name, description).whyOnePhase ?? null).toEqual(why && expect.stringMatching(why));
   });
 });

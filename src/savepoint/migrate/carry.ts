@@ -207,7 +207,7 @@ export function checkNewSizes({ kept }: Carrying, conversions: readonly Conversi
     for (const { parallelism = 1, maxParallelism: wanted } of kept?.get(operator) ?? []) {
       if (wanted && wanted !== maxParallelism)
         throw badValue(
-          `the new job gives ${labelOf(operator)} the max parallelism ${wanted}, and its state would have ${maxParallelism}. Conversion the job, or pass \`maxParallelism\` or \`maxParallelismOf\``,
+          `the new job gives ${labelOf(operator)} the max parallelism ${wanted}, and its state would have ${maxParallelism}. Change the job, or pass \`maxParallelism\` or \`maxParallelismOf\``,
         );
       if (parallelism > maxParallelism)
         throw badValue(

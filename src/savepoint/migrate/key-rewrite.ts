@@ -77,12 +77,12 @@ function changingSalts(key: StoredKey, header: Header, change: SaltPlans): Omit<
 function checkSaltable(key: StoredKey, header: Header, change: SaltPlans): void {
   if (header.key.kind === "sql") {
     throw unsupported(
-      "it is a SQL operator. A salt changes the query's plan, which cannot restore the old state. Conversion the max parallelism instead, or start the new query afresh",
+      "it is a SQL operator. A salt changes the query's plan, which cannot restore the old state. Change the max parallelism instead, or start the new query afresh",
     );
   }
   if (key.type?.python || isPickled(header.key)) {
     throw unsupported(
-      "it is a PyFlink operator. PyFlink salts inside its own wrapper, which we cannot write. Conversion the max parallelism instead, or start the salted job afresh",
+      "it is a PyFlink operator. PyFlink salts inside its own wrapper, which we cannot write. Change the max parallelism instead, or start the salted job afresh",
     );
   }
   if (!key.reader) {

@@ -218,7 +218,7 @@ function checkSalts(salts: NonNullable<MigrateOptions["salts"]>): MigrateSetting
   const plan = readPlan("salts.plan", salts.plan);
   if (plan.type.python) {
     const advice =
-      "PyFlink salts inside its own wrapper, which we cannot write. Conversion the max parallelism instead, or start the salted job afresh";
+      "PyFlink salts inside its own wrapper, which we cannot write. Change the max parallelism instead, or start the salted job afresh";
     throw wrongValue("the plan's key type", "that of a Java or Scala job", plan.type.name, advice);
   }
   const previous = salts.previous === undefined ? undefined : readPlan("salts.previous", salts.previous);

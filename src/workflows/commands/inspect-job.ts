@@ -1,9 +1,10 @@
 // The command `job`: what `readJob` gives, in the order of what matters, with one verdict.
 
 import { peak } from "../../core/loads.js";
-import { onePhaseOf, type Vertex } from "../../job/graph.js";
+import type { Vertex } from "../../job/graph.js";
 import { describeLoads, type JobLoads, type VertexLoads } from "../../job/job-loads.js";
 import { countJob, findJob } from "../../job/read-job.js";
+import type { Computation } from "../../keys/operation.js";
 import { BALANCED } from "../../skew/cause.js";
 import { followsKeyGroups, remediesForKeyGroups } from "../../skew/remedies/key-groups.js";
 import type { Remedy } from "../../skew/report.js";
@@ -23,7 +24,7 @@ export interface JudgedVertex {
   /** Set if its loads follow the number of key groups that each subtask owns, which needs no count of keys to mend. */
   remedies: Remedy[] | null;
   /** Why it cannot aggregate in two phases. Null if it can, and undefined if only its code tells. */
-  whyOnePhase: string | null | undefined;
+  computation: Computation | undefined;
 }
 
 export interface JudgedJob {
@@ -85,7 +86,7 @@ function judgeVertex(vertex: VertexLoads, inGraph: Vertex, limit: number): Judge
   return {
     vertex,
     input: inputs.length === 0 ? "source" : isForward ? "forward" : "shuffle",
-    whyOnePhase: onePhaseOf(inGraph),
+    computation: inGraph.computation,
     remedies: byKeyGroups ? remediesForKeyGroups(loads!, maxParallelism, limit) : null,
   };
 }

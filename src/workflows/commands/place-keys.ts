@@ -10,8 +10,22 @@ import { INT } from "../../keys/java/scalars.js";
 import { type JsonKey, publish } from "../../keys/key-type.js";
 import { RebalanceKeyCreator } from "../../rebalance/rebalance-keys.js";
 import { Call } from "../call.js";
+import { openInput } from "../inputs/open.js";
 import type { SettingsOptions } from "../options.js";
-import { findSettings, knownMaxParallelism, requireParallelism, requireType } from "../settings/settings.js";
+import {
+  knownMaxParallelism,
+  requireParallelism,
+  requireType,
+  resolveSettings,
+  type Settings,
+} from "../settings/settings.js";
+
+/** These commands have no input, and only `from` to open. */
+async function findSettings(call: Call, options: SettingsOptions): Promise<Settings> {
+  const settings = resolveSettings(await openInput(call, { paths: [] }, options), options);
+  call.note(...settings.notes);
+  return settings;
+}
 
 export interface GenerateOptions extends SettingsOptions {
   buckets?: number | undefined;
@@ -25,7 +39,7 @@ export function generateKeys(
   return Call.run(options, ["buckets"], async (call) => {
     const { buckets } = options;
     const settings = await findSettings(call, options);
-    const type = settings.type || settings.origin ? requireType(settings) : INT;
+    const type = settings.type || settings.facts ? requireType(settings) : INT;
     checkKeysCode(language, type);
     if (buckets === undefined ? settings.parallelism === undefined : options.parallelism !== undefined)
       throw badCall("give either a parallelism, or `buckets` with `maxParallelism`");

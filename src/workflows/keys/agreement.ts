@@ -1,4 +1,4 @@
-// With a job as an origin, the keys must put the loads on its subtasks that it really has. If they do not, their type,
+// With a job in `from`, the keys must put the loads on its subtasks that it really has. If they do not, their type,
 // their columns or the sample is wrong, and so is anything that is fitted to them.
 
 import { createRouter } from "../../core/arithmetic.js";
@@ -9,7 +9,7 @@ import { measuresOf } from "../../job/findings.js";
 import { whyMasked } from "../../job/graph.js";
 import type { KeyType } from "../../keys/key-type.js";
 import type { PlanData } from "../../salts/salt-plan.js";
-import type { JobVertex } from "../settings/origins.js";
+import type { JobVertex } from "../settings/facts.js";
 import type { Settings } from "../settings/settings.js";
 import { cuttingIntoParts, typeOfParts } from "./under-plan.js";
 
@@ -62,17 +62,22 @@ export class Prediction implements KeySink {
 
   /** Undefined if there is no job to compare with. */
   static of(
-    { origin, maxParallelism }: Settings,
+    { input, facts, maxParallelism }: Settings,
     type: KeyType,
     plan: PlanData | undefined,
   ): Prediction | undefined {
     // A job's own counter cannot disagree with it.
-    if (origin?.counted) return undefined;
-    const jobs = origin?.maxParallelism ?? maxParallelism ?? plan?.maxParallelism;
-    const whyRough = origin?.isSecondPhase
+    if (!facts?.vertex || input.kind === "counter") return undefined;
+    const whyRough = facts.computation?.isSecondPhase
       ? "what a local aggregate sends on depends on the size of its batches"
-      : origin?.vertex && whyMasked(origin.vertex);
-    return origin?.vertex && new Prediction(origin.vertex, whyRough, jobs!, type, plan);
+      : whyMasked(facts.vertex);
+    return new Prediction(
+      facts.vertex,
+      whyRough,
+      (facts.maxParallelism ?? maxParallelism ?? plan?.maxParallelism)!,
+      type,
+      plan,
+    );
   }
 
   add(key: unknown, weight: number): void {

@@ -7,7 +7,7 @@ import { weighHashCodes } from "../../savepoint/keys/key-weights.js";
 import { isKeyed, isNonParallel } from "../../savepoint/state/operators.js";
 import { hasEntries } from "../../savepoint/state/parts.js";
 import type { Call } from "../call.js";
-import type { JobVertex, StoredOperator } from "../settings/origins.js";
+import type { JobVertex, StoredOperator } from "../settings/facts.js";
 
 /** An operator with more keys than this is judged by its heavier ones, so that a large job's many all fit in memory. */
 const KEYS_OF_OTHERS = 1 << 20;

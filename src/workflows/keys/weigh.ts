@@ -5,15 +5,23 @@ import { wrongValue } from "../../core/guards.js";
 import { resolveMaxParallelism } from "../../core/key-groups.js";
 import type { KeySink } from "../../core/loads.js";
 import type { HashedWeights } from "../../keys/hashed-weights.js";
+import type { KeyType } from "../../keys/key-type.js";
 import type { PlanData } from "../../salts/salt-plan.js";
 import type { Findings } from "../../skew/report.js";
 import type { Slices } from "../../skew/slices.js";
 import { Tally } from "../../skew/tally.js";
 import { type Call, loadStoredPlan } from "../call.js";
-import type { KeyInputs, KeysOptions, StoredPlan } from "../options.js";
-import { findSettings, knownMaxParallelism, requireParallelism, requireType } from "../settings/settings.js";
+import type { Opened } from "../inputs/open.js";
+import type { KeysOptions, StoredPlan } from "../options.js";
+import {
+  knownMaxParallelism,
+  requireParallelism,
+  requireType,
+  resolveSettings,
+  type Settings,
+} from "../settings/settings.js";
 import { type Agreement, Prediction } from "./agreement.js";
-import { type InputSummary, type KeyRequest, readInput, weighedBy } from "./read-input.js";
+import { type KeysRead, readInto, weighedBy } from "./read.js";
 import { cuttingIntoParts, typeOfParts, withSaltsApart } from "./under-plan.js";
 
 /** The options of a workflow that judges keys as they are placed today. */
@@ -28,29 +36,38 @@ export interface JudgingOptions extends KeysOptions {
 
 export const JUDGING_OPTIONS: readonly string[] = ["plan", "previous", "failAbove"];
 
-/** A workflow's keys, with how the job places them. */
-export interface PlacedKeys extends KeyRequest {
+type LoadedPlans = Record<"plan" | "previous", PlanData | undefined>;
+
+/** @param paths the call's other files */
+export async function loadSaltPlans(
+  { plan, previous }: JudgingOptions,
+  paths: readonly string[],
+): Promise<LoadedPlans> {
+  return {
+    plan: await loadStoredPlan("`plan`", plan, paths),
+    previous: await loadStoredPlan("`previous`", previous, paths),
+  };
+}
+
+/** Settings that say all of how the job places its keys. */
+export interface PlacedKeys extends Settings, LoadedPlans {
+  type: KeyType;
   parallelism: number;
   maxParallelism: number;
-  plan: PlanData | undefined;
 }
 
 /** @param more `parallelism` is one to assume when nothing else gives it */
-export async function findPlacement(
-  call: Call,
-  inputs: KeyInputs,
+export function resolvePlacement(
+  opened: Opened,
   options: JudgingOptions,
+  { plan, previous }: LoadedPlans,
   more: { parallelism?: number | undefined; allowsWhatIf: boolean },
-): Promise<PlacedKeys> {
-  const { paths } = inputs;
-  const plan = await loadStoredPlan("`plan`", options.plan, paths);
-  const previous = await loadStoredPlan("`previous`", options.previous, paths);
-  const settings = await findSettings(call, options, {
-    paths,
+): PlacedKeys {
+  const settings = resolveSettings(opened, options, {
     plan: previous ?? plan,
     allowsWhatIf: more.allowsWhatIf,
   });
-  if (previous && !settings.origin)
+  if (previous && !settings.facts)
     throw badCall("`previous` goes with a salted savepoint. To judge a file under a plan, pass `plan`");
 
   const type = requireType(settings);
@@ -61,54 +78,53 @@ export async function findPlacement(
   );
   if (plan && plan.type.name !== type.name)
     throw wrongValue("the key type", `that of \`plan\` (${plan.type.name})`, type.name);
+  const notes = [...settings.notes];
   if (plan && plan.maxParallelism !== maxParallelism)
-    call.note(`the plan is for max parallelism ${plan.maxParallelism}, and is void at ${maxParallelism}`);
-  return {
-    inputs,
-    options,
-    settings,
-    type,
-    mayBeSalted: Boolean(plan ?? previous),
-    parallelism,
-    maxParallelism,
-    plan,
-  };
+    notes.push(`the plan is for max parallelism ${plan.maxParallelism}, and is void at ${maxParallelism}`);
+  return { ...settings, type, parallelism, maxParallelism, plan, previous, notes };
 }
 
-export interface WeighedKeys extends InputSummary {
+export interface WeighedKeys extends KeysRead {
   findings: Findings;
   agreement: Agreement | null;
 }
 
-/**
- * Reads the keys, once, for all who need them.
- * @param balancedUpTo the imbalance up to which the cause is "balanced"
- * @param hashes takes the keys too, as the job hashes them
- * @param slices does too, each after its time
- */
+/** Who else needs the keys, as the job hashes them. */
+interface MoreSinks {
+  hashes?: HashedWeights;
+  /** With the name of the column that has each record's time. */
+  overTime?: { slices: Slices; column: string } | undefined;
+}
+
+/** @param balancedUpTo the imbalance up to which the cause is "balanced" */
 export async function weigh(
   call: Call,
   keys: PlacedKeys,
   balancedUpTo: number,
-  { hashes, slices }: { hashes?: HashedWeights; slices?: Slices | undefined } = {},
+  { hashes, overTime }: MoreSinks,
 ): Promise<WeighedKeys> {
-  const { parallelism, maxParallelism, plan, settings } = keys;
+  const { parallelism, maxParallelism, plan, previous } = keys;
   const type = plan ? typeOfParts(plan) : keys.type;
   const tally = new Tally({ parallelism, maxParallelism, type, weighted: weighedBy(keys) !== "records" });
   const placed: KeySink[] = [tally];
   if (hashes) placed.push(hashes.sinkFor(type));
-  if (slices) placed.push(slices.sinkFor(type));
+  if (overTime) placed.push(overTime.slices.sinkFor(type));
   const sinks = plan ? placed.map((sink) => cuttingIntoParts(plan, sink)) : placed;
-  const prediction = Prediction.of(settings, keys.type, plan);
+  const prediction = Prediction.of(keys, keys.type, plan);
 
-  const summary = await readInput(call, keys, prediction ? [...sinks, prediction] : sinks);
-  if (summary.rest) {
-    tally.addRest(summary.rest.byKeyGroup, summary.rest.error);
-    hashes?.addRest(summary.rest.byKeyGroup);
+  const time = overTime && {
+    name: overTime.column,
+    onTime: (millis: number) => overTime.slices.moveTo(millis),
+  };
+  const request = { type: keys.type, mayBeSalted: Boolean(plan ?? previous), time };
+  const read = await readInto(call, keys, request, prediction ? [...sinks, prediction] : sinks);
+  if (read.rest) {
+    tally.addRest(read.rest.byKeyGroup, read.rest.error);
+    hashes?.addRest(read.rest.byKeyGroup);
   }
   const findings = tally.findings(balancedUpTo);
   return {
-    ...summary,
+    ...read,
     findings: plan ? withSaltsApart(findings, plan) : findings,
     agreement: (await prediction?.compare()) ?? null,
   };

@@ -38,7 +38,7 @@ export function countEntry(
 
 /** The bytes of each subtask. */
 export function canonicalLoads({ bytes, holds }: CanonicalSizes, parallelism: number): number[] {
-  // A group has an id for each of its states, and a runId at its end.
+  // A group has an id for each of its states, and a mark at its end.
   const withIds = (size: number, group: number) =>
     size === 0 ? 0 : size + STATE_ID_SIZE * (1 + sum(holds.map((held) => held[group]!)));
   return subtaskLoads(Array.from(bytes, withIds), parallelism);
