@@ -1,4 +1,4 @@
-export type { ErrorCode, KeyGroupsError } from "./core/errors.js";
+export { type ErrorCode, isKeyGroupsError, type KeyGroupsError } from "./core/errors.js";
 export {
   computeDefaultMaxParallelism,
   computeKeyGroupForKeyHash,

@@ -1,14 +1,16 @@
 // From the text of a flag to the value of its option. Whether that value will do is for the library to say.
 
+import { Option } from "commander";
 import { badValue } from "../core/errors.js";
 import { checkParallelism, wrongValue } from "../core/guards.js";
+import { flagOf, OPTIONS, type OptionSpec, type Syntax } from "../workflows/option-table.js";
 
 /** `Number` alone would take "", "0x10" and "1e1" too. Other text stays text, for the library's guard to show. */
 export const numeric = (text: string): number =>
   (/^-?(\d+\.?\d*|\.\d+)$/.test(text) ? Number(text) : text) as number;
 
 /** For a flag that may be repeated. */
-export const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 
 /** Reads "8-40", "8,12,16" or a mix of the two, into rising order. */
 export function readParallelisms(text: string): number[] {
@@ -26,7 +28,7 @@ export function readParallelisms(text: string): number[] {
 }
 
 /** For a flag that is given as X=VALUE, once for each of some operators. A name may hold a = itself. */
-export function byOperator<T>(
+function byOperator<T>(
   flag: string,
   noun: string,
   read: (text: string) => T,
@@ -40,7 +42,7 @@ export function byOperator<T>(
 }
 
 /** For --rename, which may name a source more than once. */
-export function addRename(word: string, earlier: Record<string, string[]> = {}): Record<string, string[]> {
+function addRename(word: string, earlier: Record<string, string[]> = {}): Record<string, string[]> {
   const [[operator, target]] = Object.entries(byOperator("--rename", "new uid or id", String)(word)) as [
     [string, string],
   ];
@@ -50,7 +52,7 @@ export function addRename(word: string, earlier: Record<string, string[]> = {}):
   };
 }
 
-export function addHeader(line: string, earlier: Record<string, string> = {}): Record<string, string> {
+function addHeader(line: string, earlier: Record<string, string> = {}): Record<string, string> {
   const [, name, value] = /^([\w-]+):\s*(\S.*?)\s*$/s.exec(line) ?? [];
   // The line is not shown, since it may be a secret.
   if (name === undefined)
@@ -60,6 +62,33 @@ export function addHeader(line: string, earlier: Record<string, string> = {}): R
   if (Object.keys(earlier).some((other) => other.toLowerCase() === name.toLowerCase()))
     throw wrongValue("--header", "given once for a name", name);
   return { ...earlier, [name]: value! };
+}
+
+type Parser = (text: string, earlier: never) => unknown;
+
+const PARSERS: Partial<Record<Syntax, Parser>> = {
+  number: numeric,
+  list: collect,
+  parallelisms: readParallelisms,
+  headers: addHeader,
+  "type-by-operator": byOperator("--type-of", "key type", String),
+  "number-by-operator": byOperator("--max-parallelism-of", "M", numeric),
+  renames: addRename,
+};
+
+const CONFLICTS: Record<string, string> = { type: "sql", emit: "json", unsalt: "plan" };
+
+/** @param own what differs from the table for this command */
+export function flagFor(name: string, own: Partial<OptionSpec> = {}): Option {
+  const { syntax, value, help, short, flag: ownFlag, choices } = { ...OPTIONS[name]!, ...own };
+  const long = syntax === "no-switch" ? flagOf(name).replace("--", "--no-") : flagOf(name);
+  const flag = new Option(`${short ? `${short}, ` : ""}${long}${value ? ` <${value}>` : ""}`, help);
+  const parser = PARSERS[syntax];
+  if (parser) flag.argParser(parser as (text: string, earlier: unknown) => unknown);
+  if (choices) flag.choices(choices);
+  if (CONFLICTS[name]) flag.conflicts(CONFLICTS[name]);
+  // Commander would keep the value of --header where that of --no-header is.
+  return ownFlag ? Object.assign(flag, { attributeName: () => name }) : flag;
 }
 
 export function readTopics(words: readonly string[]): Map<string, number> {

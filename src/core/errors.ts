@@ -1,7 +1,7 @@
 // Every error that we raise is made here. It is one of JavaScript's own classes with a `code`, as Node's errors are, so
 // that a program never has to match a message.
 
-import { printable, show } from "./show.js";
+import { classOf, printable, show } from "./show.js";
 
 /**
  * - `ERR_INVALID_ARGUMENT`: a call is wrong.
@@ -26,27 +26,70 @@ export interface KeyGroupsError extends Error {
   option?: string;
 }
 
-/**
- * A message names an option in backticks, alone or with a value: `skipEmpty`, `format: "lines"`. The command turns those
- * into flags. A user's own text is always shown in double quotes, so this matches that too, in order to step over it.
- */
-export const OPTION_OR_QUOTED: RegExp = /`(\w+)(?:: ([^`]+))?`|"(?:[^"\\…]|\\.)*["…]/g;
+const CODES: readonly unknown[] = [
+  "ERR_INVALID_ARGUMENT",
+  "ERR_BAD_INPUT",
+  "ERR_DAMAGED_SNAPSHOT",
+  "ERR_UNSUPPORTED",
+  "ERR_UNSAFE",
+  "ERR_UNAVAILABLE",
+] satisfies ErrorCode[];
 
-/** Its `option` is the first that the message names, so that the two cannot disagree. */
-function codedError(code: ErrorCode, message: string, Kind: ErrorConstructor = Error): KeyGroupsError {
-  const option = [...message.matchAll(OPTION_OR_QUOTED)].find((match) => match[1])?.[1];
-  return Object.assign(new Kind(message), { code }, option && { option });
+/**
+ * Whether something is an error of this library, and so has a `code` and perhaps an `option`.
+ * @param value anything that was thrown
+ * @throws nothing
+ * @example if (isKeyGroupsError(error) && error.option === "skipEmpty") askTheUser();
+ */
+export function isKeyGroupsError(value: unknown): value is KeyGroupsError {
+  return classOf(value) === "Error" && CODES.includes((value as KeyGroupsError).code);
+}
+
+/**
+ * @param message names any option in backticks, alone or with a value, as in `format: "lines"`. The command shows
+ * those as flags.
+ * @param option the option that would get round the error
+ */
+type MakeError = (message: string, option?: string) => Error;
+
+function errorsWith(code: ErrorCode, Kind: ErrorConstructor = Error): MakeError {
+  return (message, option) => Object.assign(new Kind(message), { code }, option && { option });
 }
 
 /** Arguments of the wrong kind, or that do not go together. */
-export const badCall = (message: string): Error => codedError("ERR_INVALID_ARGUMENT", message, TypeError);
+export const badCall: MakeError = /* @__PURE__ */ errorsWith("ERR_INVALID_ARGUMENT", TypeError);
 /** An argument of the right kind and a wrong value. */
-export const badValue = (message: string): Error => codedError("ERR_INVALID_ARGUMENT", message, RangeError);
-export const badInput = (message: string): Error => codedError("ERR_BAD_INPUT", message);
-export const damagedSnapshot = (message: string): Error => codedError("ERR_DAMAGED_SNAPSHOT", message);
-export const unsupported = (message: string): Error => codedError("ERR_UNSUPPORTED", message);
-export const unsafe = (message: string): Error => codedError("ERR_UNSAFE", message);
-export const unavailable = (message: string): Error => codedError("ERR_UNAVAILABLE", message);
+export const badValue: MakeError = /* @__PURE__ */ errorsWith("ERR_INVALID_ARGUMENT", RangeError);
+export const badInput: MakeError = /* @__PURE__ */ errorsWith("ERR_BAD_INPUT");
+export const damagedSnapshot: MakeError = /* @__PURE__ */ errorsWith("ERR_DAMAGED_SNAPSHOT");
+export const unsupported: MakeError = /* @__PURE__ */ errorsWith("ERR_UNSUPPORTED");
+export const unsafe: MakeError = /* @__PURE__ */ errorsWith("ERR_UNSAFE");
+export const unavailable: MakeError = /* @__PURE__ */ errorsWith("ERR_UNAVAILABLE");
+
+/** What an error calls a value that is an option's. It reads as text in a message, and gives the error its `option`. */
+export class OptionName {
+  constructor(
+    readonly option: string,
+    private readonly text: string = `\`${option}\``,
+  ) {}
+
+  toString(): string {
+    return this.text;
+  }
+}
+
+/** What an error calls a value: an option, or any other words, such as "the key". */
+export type Name = OptionName | string;
+
+export const optionNamed = (option: string): OptionName => new OptionName(option);
+
+export const optionOf = (name: Name): string | undefined =>
+  typeof name === "string" ? undefined : name.option;
+
+/** The name for the items of a list. */
+export function eachOf(name: Name): Name {
+  return typeof name === "string" ? `each of ${name}` : new OptionName(name.option, `each of ${name}`);
+}
 
 /** The message of anything thrown, which may be users' text. */
 export function messageOf(error: unknown): string {
@@ -78,12 +121,12 @@ export function reworded(error: unknown, message: string, blame: ErrorCode = "ER
 }
 
 /** The same, with a place before its message. */
-export function located(place: string, error: unknown, blame?: ErrorCode): Error {
+export function located(place: Name, error: unknown, blame?: ErrorCode): Error {
   return reworded(error, `${place}: ${messageOf(error)}`, blame);
 }
 
 /** Runs a step, and puts a place before the message of any error. Loops over records catch for themselves. */
-export function within<T>(place: string, step: () => T, blame?: ErrorCode): T {
+export function within<T>(place: Name, step: () => T, blame?: ErrorCode): T {
   try {
     return step();
   } catch (error) {

@@ -1,5 +1,5 @@
 import murmur from "murmurhash3js-revisited";
-import { badValue } from "./errors.js";
+import { badValue, type Name, optionOf } from "./errors.js";
 import { wrongKind } from "./guards.js";
 import { classOf, show } from "./show.js";
 
@@ -34,7 +34,7 @@ export function labelOf({ id, uid, name }: Named): string {
 export function findOperator<T extends Named>(
   candidates: readonly T[],
   wanted: string | undefined,
-  argument: string,
+  argument: Name,
   kind: string,
 ): T {
   if (candidates.length === 0) throw badValue(`there are no ${kind}`);
@@ -46,6 +46,7 @@ export function findOperator<T extends Named>(
   const got = wanted === undefined ? "none" : `${show(wanted)}, which fits ${matches.length}`;
   throw badValue(
     `${argument} must name one of the ${kind}, by its uid, its name or the start of its id, got ${got}. Choose from ${labels}`,
+    optionOf(argument),
   );
 }
 
@@ -61,7 +62,7 @@ function matching<T extends Named>(candidates: readonly T[], wanted: string): T[
 
 /** Checks an option that gives a value to each of some operators, and returns its entries. */
 export function checkByOperator<T>(
-  name: string,
+  name: Name,
   option: unknown,
   checkValue: (name: string, value: unknown) => T,
 ): [string, T][] {

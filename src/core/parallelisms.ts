@@ -1,7 +1,8 @@
+import type { Name } from "./errors.js";
 import { checkArray, checkParallelism, wrongValue } from "./guards.js";
 
 /** Checks a list of parallelisms, and returns them in order, each once. */
-export function checkParallelisms(name: string, value: unknown): number[] {
+export function checkParallelisms(name: Name, value: unknown): number[] {
   checkArray(name, value);
   if (value.length === 0) throw wrongValue(name, "at least one parallelism", value);
   const checked = Array.from(value, (parallelism, i) => checkParallelism(`${name}[${i}]`, parallelism));

@@ -105,6 +105,7 @@ export function planToSql(
   if (splits && splitBy === undefined && !allSalts) {
     throw badCall(
       "the plan splits keys, so SQL needs `splitBy`: a column that never changes for a row, such as its id",
+      "splitBy",
     );
   }
   const isNamed = spelling?.length === fields.length;

@@ -1,6 +1,6 @@
 import { getBOMEncoding, normalizeEncoding, TextDecoder } from "@exodus/bytes/encoding.js";
 import { windows1252fromString } from "@exodus/bytes/single-byte.js";
-import { badInput } from "../core/errors.js";
+import { badInput, optionNamed } from "../core/errors.js";
 import { wrongValue } from "../core/guards.js";
 
 const NAME_AN_ENCODING =
@@ -11,7 +11,7 @@ export function encodingOf(head: Buffer, label = "utf-8"): string {
   const name = normalizeEncoding(label);
   if (name === null || name === "replacement")
     throw wrongValue(
-      "`encoding`",
+      optionNamed("encoding"),
       "a label of the Encoding Standard, such as windows-1252, gbk or euc-kr",
       label,
     );
@@ -26,11 +26,12 @@ export async function* decode(chunks: AsyncIterable<Buffer>, encoding: string): 
     try {
       text = decoder.decode(chunk, { stream: chunk !== undefined });
     } catch {
-      throw badInput(`the bytes are not valid ${encoding.toUpperCase()}. ${NAME_AN_ENCODING}`);
+      throw badInput(`the bytes are not valid ${encoding.toUpperCase()}. ${NAME_AN_ENCODING}`, "encoding");
     }
     if (text.includes("\0"))
       throw badInput(
         `the text holds a NUL, as UTF-16 and UTF-32 do when read as something else. ${NAME_AN_ENCODING}, or save it as UTF-8`,
+        "encoding",
       );
     return text;
   }
@@ -45,5 +46,6 @@ export function storedBytes(text: string, encoding: string): Uint8Array {
   if (encoding === "utf-8" || /^\p{ASCII}*$/u.test(text)) return Buffer.from(text);
   throw badInput(
     `raw bytes cannot be told from text in ${encoding}. Read the export as it was written, with \`encoding: "latin1"\``,
+    "encoding",
   );
 }

@@ -97,7 +97,7 @@ function unescapeCell(
   let start = 0;
   for (let slash = text.indexOf("\\"); slash !== -1; slash = text.indexOf("\\", start)) {
     if (slash === text.length - 1)
-      throw badInput("a backslash ends the cell, and escapes nothing. Is the `dialect` right?");
+      throw badInput("a backslash ends the cell, and escapes nothing. Is the `dialect` right?", "dialect");
     pieces.push(encode(text.slice(start, slash)));
     const digits = byteEscape?.exec(text.slice(slash, slash + 4))?.[1];
     const escaped = digits ?? String.fromCodePoint(text.codePointAt(slash + 1)!);

@@ -22,7 +22,7 @@ export function checkNotDrawn({ head, newline }: Text): void {
   const index = lines.findIndex(isDrawn);
   if (index === -1) return;
   const problem = `this rule belongs to a table drawn for people, not to an export. ${HOW_TO_EXPORT}`;
-  throw located(`line ${index + 1}`, badInput(problem));
+  throw located(`line ${index + 1}`, badInput(problem, "format"));
 }
 
 export function checkNotFooter(line: string): void {

@@ -46,11 +46,12 @@ export function matchColumns(
   if (keyNames.length > 1 && !canSpan(type, keyNames.length)) {
     throw badValue(
       `\`key\` names ${keyNames.length} columns, but ${type.name} has ${countOf(leaves.length, "field")}`,
+      "key",
     );
   }
   if (weight !== undefined && keyNames.length === 0)
-    throw badCall("`weight` needs `key`, to tell the columns apart");
-  if (time && keyNames.length === 0) throw badCall("`time` needs `key`, to tell the columns apart");
+    throw badCall("`weight` needs `key`, to tell the columns apart", "weight");
+  if (time && keyNames.length === 0) throw badCall("`time` needs `key`, to tell the columns apart", "time");
   const names = [...keyNames, weight, time?.name].filter((name) => name !== undefined);
 
   const columns = Math.max(1, keyNames.length);

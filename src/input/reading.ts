@@ -76,10 +76,13 @@ export class Reading {
   /** For a format that has no columns. Names that the user did not give are dropped. */
   expectBareKeys(format: string): void {
     const { key, weight } = this.options;
-    if (key || weight) throw badCall(`\`format: "${format}"\` has no columns for \`key\` to name`);
+    if (key || weight) throw badCall(`\`format: "${format}"\` has no columns for \`key\` to name`, "format");
     const { length } = this.columns.types;
     if (length > 1)
-      throw badCall(`\`format: "${format}"\` has one value a line, but the key has ${length} columns`);
+      throw badCall(
+        `\`format: "${format}"\` has one value a line, but the key has ${length} columns`,
+        "format",
+      );
     this.columns = matchColumns(this.type, [], {});
   }
 
@@ -117,6 +120,7 @@ export class Reading {
       if (key === null)
         throw badInput(
           "the key is null, which fails a Flink job. To leave such records out, pass `skipEmpty`",
+          "skipEmpty",
         );
       this.sink.add(key, weight);
     } catch (error) {

@@ -1,4 +1,4 @@
-import { located } from "../core/errors.js";
+import { located, type Name } from "../core/errors.js";
 import { printable } from "../core/show.js";
 import type { SourceOptions } from "./bytes.js";
 import { Text } from "./text.js";
@@ -31,11 +31,7 @@ export class Source {
 const MAX_MEGABYTES = 256;
 
 /** Parses a file that an argument names. It is read as any other input, since PowerShell's > writes UTF-16. */
-export async function readTextFile<T>(
-  file: string,
-  argument: string,
-  parse: (text: string) => T,
-): Promise<T> {
+export async function readTextFile<T>(file: string, argument: Name, parse: (text: string) => T): Promise<T> {
   const source = new Source(file, {});
   try {
     return parse(await (await source.text()).whole(MAX_MEGABYTES));

@@ -27,6 +27,7 @@ export function textCells(
     if (!keyType.sql) {
       throw badInput(
         `the key is empty, which may mean null or empty text. To leave such rows out, pass \`skipEmpty\`. Or: ${NAME_A_DIALECT}`,
+        "skipEmpty",
       );
     }
     if (type.form === "string")
@@ -74,7 +75,7 @@ function noteWordNull(notes: Notes, advice: string): void {
 /** Some text means one thing to one tool, and another to the next. */
 function checkForDialect(cell: string, isText: boolean, notes: Notes): void {
   if (cell === "\\N" || (cell === "NULL" && !isText))
-    throw badInput(`${cell} is how some tools write NULL. ${NAME_A_DIALECT}`);
+    throw badInput(`${cell} is how some tools write NULL. ${NAME_A_DIALECT}`, "dialect");
   if (!isText) return;
   if (cell === "NULL") noteWordNull(notes, NAME_A_DIALECT);
   if (cell === "null")

@@ -1,5 +1,6 @@
 // A record's time, and the length of a slice.
 
+import type { Name } from "../core/errors.js";
 import { wrongValue } from "../core/guards.js";
 import { INSTANT, LOCAL_DATE_TIME } from "../keys/values/iso-time.js";
 import { toIsoText } from "./cells.js";
@@ -76,7 +77,7 @@ const MILLIS_IN: Record<string, number> = {
 };
 
 /** Reads a length of time such as "30s" or "1m", into milliseconds. */
-export function readDuration(name: string, text: string): number {
+export function readDuration(name: Name, text: string): number {
   const [, count, unit] = /^(\d{1,6}) ?(ms|s|m|min|h|d)$/.exec(text) ?? [];
   if (Number(count) > 0) return Number(count) * MILLIS_IN[unit!]!;
   throw wrongValue(name, "a whole number above 0 with one of the units ms, s, m, h and d, such as 1m", text);

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { fileURLToPath } from "node:url";
-import { badCall, badValue } from "../core/errors.js";
+import { badCall, badValue, type Name } from "../core/errors.js";
 import { checkAddress } from "../core/guards.js";
 import { classOf } from "../core/show.js";
 
@@ -79,7 +79,7 @@ export function checkHeaders(headers: unknown = {}): Record<string, string> {
 }
 
 /** An argument as text, with a file: URL turned into its path. */
-export function pathOrAddress(name: string, value: unknown): string {
+export function pathOrAddress(name: Name, value: unknown): string {
   const text = checkAddress(name, value);
   return typeof value !== "string" && text.startsWith("file:") ? fileURLToPath(text) : text;
 }

@@ -52,7 +52,7 @@ export function readPlannedKey(plan: unknown, operator: string | undefined): Pla
   const chosen = choose(keys, operator);
   const { sides, kind, whyUnknown } = chosen;
   if (whyUnknown)
-    throw badCall(`${whyUnknown}, or give the key's columns with \`sql\` in place of this plan`);
+    throw badCall(`${whyUnknown}, or give the key's columns with \`sql\` in place of this plan`, "sql");
   const others =
     operator === undefined ? keys.filter((key) => identityOfKey(key) !== identityOfKey(chosen)) : [];
   const node = listAt(plan, "nodes").find((each) => String(at(each, "id")) === chosen.ids[0]);
@@ -89,6 +89,7 @@ function choose(keys: readonly NodeKey[], operator: string | undefined): NodeKey
   const got = operator === undefined ? "none" : show(operator);
   throw badValue(
     `\`operator\` must be the id of a node with a key, got ${got}. Choose from ${listNodeKeys(keys)}`,
+    "operator",
   );
 }
 

@@ -63,6 +63,7 @@ export async function readCounter(
   if (!isRunning(job))
     throw unavailable(
       "the key counter can be read only while its job runs. Pass a file of keys, with this job as `from`",
+      "from",
     );
   const gauge = `keygroups.${vertex.id}`;
   const names = Array.from({ length: vertex.parallelism }, (_, subtask) => `${subtask}.${gauge}`);
@@ -92,7 +93,8 @@ export async function readCounter(
     const lacksCounter = found.length === 0 && Number(values.get("0.numRecordsIn")) > 0;
     if (lacksCounter || Date.now() > end) {
       const name = show(vertex.name);
-      if (found.length === 0) throw unavailable(`the job has no key counter at ${name}. ${HOW_TO_ADD}`);
+      if (found.length === 0)
+        throw unavailable(`the job has no key counter at ${name}. ${HOW_TO_ADD}`, "from");
       if (isWhole && isNew)
         throw unavailable(`the key counter at ${name} has seen no records lately. Try again once some flow`);
       throw unavailable(

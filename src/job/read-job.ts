@@ -1,6 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { mapConcurrently } from "../core/concurrently.js";
-import { asThrownToUser, badCall, badInput, badValue, located } from "../core/errors.js";
+import { asThrownToUser, badCall, badInput, badValue, located, optionNamed } from "../core/errors.js";
 import { checkBoolean, checkName, checkSignal, wrongNumber } from "../core/guards.js";
 import { findOperator } from "../core/operator-names.js";
 import { checkOptions } from "../core/options.js";
@@ -68,23 +68,25 @@ export async function findJob(address: string | URL, options: JobOptions, json?:
   checkOptions("options", options, ["window", "totals", "operator", "headers", "signal"]);
   const { window, totals = false, operator, signal } = options;
   if (window !== undefined) checkWindow(window);
-  checkBoolean("`totals`", totals);
-  if (totals && window !== undefined) throw badCall("only one of `window` and `totals` may be given");
-  if (operator !== undefined) checkName("`operator`", operator);
+  checkBoolean(optionNamed("totals"), totals);
+  if (totals && window !== undefined)
+    throw badCall("only one of `window` and `totals` may be given", "window");
+  if (operator !== undefined) checkName(optionNamed("operator"), operator);
   checkSignal(signal);
   const headers = checkHeaders(options.headers);
 
   const cluster = isAddress(text) ? liveCluster(text, headers, signal) : await openJobFile(text, json);
   const graph = await readGraph(cluster, Date.now() + TIME_LIMIT);
   const runs = isRunning({ cluster, graph });
-  if (window !== undefined && !runs) throw badValue("`window` needs a job that runs, got one that has ended");
+  if (window !== undefined && !runs)
+    throw badValue("`window` needs a job that runs, got one that has ended", "window");
   return { cluster, graph, window: runs && !totals ? (window ?? LEAST_WINDOW) : undefined, signal };
 }
 
 function checkWindow(window: unknown): void {
   if (typeof window === "number" && window >= LEAST_WINDOW && window <= 86_400) return;
   const advice = `Flink refreshes its counts only every ${LEAST_WINDOW} s or so`;
-  throw wrongNumber("`window`", `from ${LEAST_WINDOW} to 86400 seconds`, window, advice);
+  throw wrongNumber(optionNamed("window"), `from ${LEAST_WINDOW} to 86400 seconds`, window, advice);
 }
 
 /** Flink writes its files and its replies in UTF-8. */
@@ -117,7 +119,9 @@ export async function countJob(
   pace: Pace = USUAL_PACE,
 ): Promise<CountedJob> {
   const named =
-    operator === undefined ? undefined : findOperator(graph.vertices, operator, "`operator`", "vertices");
+    operator === undefined
+      ? undefined
+      : findOperator(graph.vertices, operator, optionNamed("operator"), "vertices");
   const chosen = named ? [named] : graph.vertices;
   const isInput = (vertex: Vertex) => Number(named?.inputs.some(({ from }) => from === vertex.id));
   const others = graph.vertices

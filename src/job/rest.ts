@@ -118,7 +118,7 @@ function checkStatus(status: number, { authorization, headers }: Connection): vo
     let advice = "Put a user and a password in the address, before the host, or pass a token with `headers`";
     if (authorization) advice = "The user and password were not accepted";
     if (Object.keys(headers).length > 0) advice = "The header was not accepted";
-    throw unavailable(`the answer is ${status}, which asks for a login. ${advice}`);
+    throw unavailable(`the answer is ${status}, which asks for a login. ${advice}`, "headers");
   }
   const advice =
     status === 404 ? ", not found. Check the job's id, and the path if Flink is behind a proxy" : "";

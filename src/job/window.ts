@@ -72,6 +72,7 @@ async function windowFrom(
   if (known.length > 0 && fresh.size === 0) {
     throw unavailable(
       `Flink has not refreshed its counts in ${counting.patience / 1000} s, so the window's are not known. Check that metrics.fetcher.update-interval is 10 s or less, or pass \`totals\``,
+      "totals",
     );
   }
 
@@ -98,6 +99,7 @@ function differences(vertex: Vertex, before: readonly SubtaskCount[], after: Ver
   if (!after?.every(({ run, records }, i) => run === before[i]!.run && records >= before[i]!.records))
     throw unavailable(
       `the job restarted within the window, at ${show(vertex.name)}, which set its counts back. Try again, or pass \`totals\``,
+      "totals",
     );
   return after.map((now, i) => {
     const was = before[i]!;

@@ -1,4 +1,4 @@
-import { within } from "../core/errors.js";
+import { type Name, within } from "../core/errors.js";
 import { checkName, wrongValue } from "../core/guards.js";
 import { type KeyFamily, type TypeName, typeArguments } from "./family.js";
 import { checkKeyType, type FlinkKeyType, type KeyType, publish } from "./key-type.js";
@@ -47,6 +47,9 @@ export function parseKeyType(name: string): FlinkKeyType {
 }
 
 /** Checks an argument that is a key type, or the name of one. */
-export function checkTypeOrName(name: string, value: unknown): KeyType {
-  return checkKeyType(typeof value === "string" ? within(name, () => parseKeyType(value)) : value, name);
+export function checkTypeOrName(name: Name, value: unknown): KeyType {
+  return checkKeyType(
+    typeof value === "string" ? within(name, () => parseKeyType(value)) : value,
+    String(name),
+  );
 }

@@ -1,7 +1,6 @@
 // The library speaks of options, and the command's user of flags. This turns the first into the second: in messages,
 // and in the commands that a report suggests.
 
-import { OPTION_OR_QUOTED } from "../core/errors.js";
 import { escapeUnprintable } from "../core/show.js";
 import { formatParallelisms, SCREEN_WIDTH, wrap } from "../core/words.js";
 import { isAddress, withoutCredentials } from "../job/address.js";
@@ -9,26 +8,18 @@ import type { SnapshotOptions } from "../savepoint/keys/snapshot-reader.js";
 import type { Remedy } from "../skew/report.js";
 import type { NextStep } from "../workflows/diagnose.js";
 import type { JudgingOptions } from "../workflows/keys/weigh.js";
+import { flagOf, OPTIONS, type Syntax } from "../workflows/option-table.js";
 
-/** The options that have a flag. A user's own text may have backticks too, and must stay as it is. */
-const FLAGGED =
-  `key weight time slice header format dialect skipEmpty delimiter encoding from operator previous plan type sql parallelism
-  maxParallelism filesIn typeOf classpath window totals headers parallelisms splitHotKeys maxImbalance upTo prune guard failAbove
-  buckets splitBy allSalts out dryRun maxParallelismOf unsalt leave scratch allowMixedSerializers allowSplitState
-  allowOlderCheckpoint oldJob newJob accept rename drop job combiner tasks on image namespace podTemplate prepare wave index html`.split(
-    /\s+/,
-  );
-
-function flagOf(option: string): string {
-  return option === "headers"
-    ? "--header"
-    : `--${option.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`)}`;
-}
+/**
+ * A message names an option in backticks, alone or with a value. A user's own text may have backticks too. It is always
+ * shown in double quotes, so this matches that as well, in order to step over it.
+ */
+const OPTION_OR_QUOTED = /`(\w+)(?:: ([^`]+))?`|"(?:[^"\\…]|\\.)*["…]/g;
 
 /** Turns the options that a message names into flags: `format: "lines"` becomes --format lines. */
 export function withFlags(message: string): string {
   return message.replace(OPTION_OR_QUOTED, (match, option?: string, value?: string) => {
-    if (option === undefined || !FLAGGED.includes(option)) return match;
+    if (option === undefined || !Object.hasOwn(OPTIONS, option)) return match;
     const flag = flagOf(option);
     if (value === undefined) return flag;
     if (value === "false") return flag.replace("--", "--no-");
@@ -70,28 +61,34 @@ export interface Invocation {
   options: JudgingOptions;
 }
 
-const SHORT_FLAGS: Record<string, string> = { parallelism: "-p", maxParallelism: "-m" };
-
-/** The words for some options, in the order of the list above. */
+/** The words for those of these options that have a flag. */
 export function wordsFor(options: object): string[] {
-  return FLAGGED.flatMap((option) => {
+  return Object.entries(OPTIONS).flatMap(([option, { syntax, short }]) => {
     const value = (options as Record<string, unknown>)[option];
-    const flag = SHORT_FLAGS[option] ?? flagOf(option);
-    if (option === "header") return value === false ? "--no-header" : [];
-    if (typeof value === "boolean" || value === undefined) return value ? flag : [];
-    return valuesOf(option, value).map((text) => `${flag} ${quote(text)}`);
+    const flag = short ?? flagOf(option);
+    if (value === undefined) return [];
+    if (syntax === "switch") return value ? flag : [];
+    if (syntax === "no-switch") return value ? [] : flag.replace("--", "--no-");
+    return valuesOf(syntax, value).map((text) => `${flag} ${quote(text)}`);
   });
 }
 
-function valuesOf(option: string, value: unknown): string[] {
-  if (option === "parallelisms") return [formatParallelisms(value as number[])];
-  // A header's value may be a secret, so the user must put it in again.
-  if (option === "headers") return Object.keys(value as object).map((name) => `${name}: VALUE`);
-  if (option === "typeOf" || option === "rename")
-    return Object.entries(value as object).flatMap(([operator, own]) =>
-      [own].flat().map((each) => `${operator}=${each}`),
-    );
-  return [value].flat().map(String);
+function valuesOf(syntax: Syntax, value: unknown): string[] {
+  switch (syntax) {
+    case "parallelisms":
+      return [formatParallelisms(value as number[])];
+    case "headers":
+      // A header's value may be a secret, so the user must put it in again.
+      return Object.keys(value as object).map((name) => `${name}: VALUE`);
+    case "type-by-operator":
+    case "number-by-operator":
+    case "renames":
+      return Object.entries(value as object).flatMap(([operator, own]) =>
+        [own].flat().map((each) => `${operator}=${each}`),
+      );
+    default:
+      return [value].flat().map(String);
+  }
 }
 
 /** The words that say how to read a snapshot. */

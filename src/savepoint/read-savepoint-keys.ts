@@ -1,4 +1,4 @@
-import { badValue } from "../core/errors.js";
+import { badValue, optionNamed } from "../core/errors.js";
 import { checkName } from "../core/guards.js";
 import { checkOptions } from "../core/options.js";
 import { type FlinkKeyType, type Identity, identityOf, publish } from "../keys/key-type.js";
@@ -41,7 +41,7 @@ export async function readSavepointKeys(
   if (options.operator !== undefined) checkName("operator", options.operator);
   return usingSnapshot(checkSnapshotRequest(path, options), options.signal, async (reader) => {
     const state = await reader.keyedState(
-      findKeyed(reader.snapshot.metadata, options.operator, "`operator`"),
+      findKeyed(reader.snapshot.metadata, options.operator, optionNamed("operator")),
     );
     const type = weighedTypeOf(state);
     const weights = new Map<Identity | bigint, [unknown, number]>();

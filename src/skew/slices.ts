@@ -92,6 +92,7 @@ export class Slices {
       return;
     throw badInput(
       `we hold ${formatAmount(this.open.size)} such slices at once, and this record goes further back than that. Sort the records by time, or pass a longer \`slice\``,
+      "slice",
     );
   }
 

@@ -1,5 +1,5 @@
 import { Listener, type OnSearch } from "../core/concurrently.js";
-import { asThrownToUser, badCall, within } from "../core/errors.js";
+import { asThrownToUser, badCall, type Name, optionOf, within } from "../core/errors.js";
 import { classOf, printable } from "../core/show.js";
 import { readTextFile } from "../input/source.js";
 import { pathOrAddress } from "../job/address.js";
@@ -97,14 +97,15 @@ export class Call {
  * @param paths the call's other files
  */
 export async function loadStoredPlan(
-  name: string,
+  name: Name,
   plan: StoredPlan | undefined,
   paths: readonly string[] = [],
 ): Promise<PlanData | undefined> {
   if (plan === undefined) return undefined;
   if (typeof plan !== "string" && classOf(plan) !== "URL") return readPlan(name, plan);
   const file = pathOrAddress(name, plan);
-  if (file === "-" && paths.includes("-")) throw badCall(`the file and ${name} cannot both be stdin`);
+  if (file === "-" && paths.includes("-"))
+    throw badCall(`the file and ${name} cannot both be stdin`, optionOf(name));
   const json = await readTextFile(file, name, JSON.parse);
   return within(`${name} ${printable(file, 200)}`, () => readPlan("it", json), "ERR_BAD_INPUT");
 }

@@ -1,5 +1,5 @@
 import { statSync } from "node:fs";
-import { badCall } from "../core/errors.js";
+import { badCall, optionNamed } from "../core/errors.js";
 import { peak } from "../core/loads.js";
 import { PLANNED_IMBALANCE, TUNED_IMBALANCE } from "../core/parallelisms.js";
 import { SliceFiles } from "../input/slice-files.js";
@@ -198,17 +198,20 @@ function slicesFor(
   limit: number,
 ): Slices | undefined {
   if (time === undefined && slice !== undefined)
-    throw badCall("`slice` needs `time`, the column with each record's time");
+    throw badCall("`slice` needs `time`, the column with each record's time", "slice");
   if (time === undefined) return undefined;
   const { input, facts, parallelism, maxParallelism } = keys;
-  if (input.kind !== "files") throw badCall("`time` names a column, so the input must be files");
+  if (input.kind !== "files") throw badCall("`time` names a column, so the input must be files", "time");
   if (facts?.computation?.isSecondPhase)
-    throw badCall("`time` cannot be used behind a local aggregate, where a burst of one key is no load");
+    throw badCall(
+      "`time` cannot be used behind a local aggregate, where a burst of one key is no load",
+      "time",
+    );
   const isOneFile = paths.length === 1 && !statSync(paths[0]!, { throwIfNoEntry: false })?.isDirectory();
   const overflow = isOneFile ? undefined : new SliceFiles();
   call.atEnd(() => overflow?.remove());
   return new Slices(
-    { parallelism, maxParallelism, limit, length: readDuration("`slice`", slice ?? "1m") },
+    { parallelism, maxParallelism, limit, length: readDuration(optionNamed("slice"), slice ?? "1m") },
     overflow,
   );
 }

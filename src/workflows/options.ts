@@ -1,27 +1,16 @@
 // The options of the workflows are the flags of their commands, in camel case.
 
-import {
-  checkAddress,
-  checkAtLeast,
-  checkBoolean,
-  checkFunction,
-  checkIterable,
-  checkName,
-  checkOneOf,
-  checkParallelism,
-  checkSignal,
-} from "../core/guards.js";
+import { optionNamed } from "../core/errors.js";
+import { checkFunction, checkIterable, checkSignal } from "../core/guards.js";
 import { checkOptions } from "../core/options.js";
-import { checkParallelisms } from "../core/parallelisms.js";
 import { classOf } from "../core/show.js";
-import { DIALECTS } from "../input/dialects.js";
-import { FORMATS } from "../input/formats/table.js";
 import { pathOrAddress } from "../job/address.js";
 import type { JobOptions } from "../job/read-job.js";
 import type { FlinkKeyType } from "../keys/key-type.js";
 import { checkTypeOrName } from "../keys/parse-key-type.js";
 import type { SaltPlan, SaltPlanJson } from "../salts/salt-plan.js";
 import type { SnapshotOptions } from "../savepoint/keys/snapshot-reader.js";
+import { type Check, OF_INPUTS, OPTIONS } from "./option-table.js";
 
 /** A path on this machine, or an address. */
 export type PathOrAddress = string | URL;
@@ -81,69 +70,22 @@ export interface KeysOptions extends SettingsOptions {
   encoding?: string | undefined;
 }
 
-/** The names that `format` takes. */
-export const FORMAT_NAMES: readonly string[] = [...Object.keys(FORMATS), "savepoint"];
-
-type Check = (name: string, value: unknown) => unknown;
-
-const oneOrMany =
-  (check: Check): Check =>
-  (name, value) =>
-    [value].flat().map((item) => check(name, item));
-
-const checkImbalance: Check = (name, value) => checkAtLeast(name, value, 1);
-/** For an option that whoever uses it checks. */
-const later: Check = () => {};
-
-/** How to check each option, before any work is done. */
-const CHECKS: Record<string, Check> = {
-  type: checkTypeOrName,
+/** The options that a program can pass, and the command cannot. */
+const WITHOUT_FLAG: Record<string, Check> = {
   keyType: checkTypeOrName,
-  sql: checkName,
-  parallelism: checkParallelism,
-  maxParallelism: checkParallelism,
-  from: oneOrMany(checkAddress),
-  operator: oneOrMany(checkName),
-  headers: later,
-  window: later,
-  totals: checkBoolean,
-  filesIn: later,
-  typeOf: later,
-  classpath: later,
   signal: (_, signal) => checkSignal(signal as AbortSignal),
   onProgress: checkFunction,
   onNote: checkFunction,
-  key: oneOrMany(checkName),
-  weight: checkName,
-  header: checkBoolean,
-  format: (name, value) => checkOneOf(name, value, FORMAT_NAMES),
-  dialect: (name, value) => checkOneOf(name, value, Object.keys(DIALECTS)),
-  skipEmpty: checkBoolean,
-  delimiter: checkName,
-  encoding: checkName,
 };
 
-/** The same for the options that only some workflows take. */
-const OWN_CHECKS: Record<string, Check> = {
-  plan: later,
-  previous: later,
-  failAbove: checkImbalance,
-  maxImbalance: checkImbalance,
-  parallelisms: checkParallelisms,
-  upTo: checkParallelism,
-  splitHotKeys: checkBoolean,
-  prune: checkBoolean,
-  guard: checkBoolean,
-  buckets: checkParallelism,
-  time: checkName,
-  slice: checkName,
-};
-
+/** @param own the options that a workflow takes besides those of all workflows */
 export function checkWorkflowOptions(options: unknown, own: readonly string[]): void {
-  checkOptions("options", options, [...Object.keys(CHECKS), ...own]);
-  const checks: Record<string, Check> = { ...CHECKS, ...OWN_CHECKS };
-  for (const [name, value] of Object.entries(options))
-    if (value !== undefined) checks[name]!(`\`${name}\``, value);
+  const common = [...OF_INPUTS, "parallelism", "window", "totals", ...Object.keys(WITHOUT_FLAG)];
+  checkOptions("options", options, [...common, ...own]);
+  for (const [name, value] of Object.entries(options)) {
+    const check = WITHOUT_FLAG[name] ?? OPTIONS[name]!.check;
+    if (value !== undefined) check?.(optionNamed(name), value);
+  }
 }
 
 /** Inputs, checked. There are paths or weights, and never both. */

@@ -1,4 +1,4 @@
-import { badValue, unsupported } from "../core/errors.js";
+import { badValue, optionNamed, unsupported } from "../core/errors.js";
 import { imbalanceOf, type KeySink, peak, restAt, subtaskLoads, sum } from "../core/loads.js";
 import { unevenness } from "../core/parallelisms.js";
 import { whyTooLarge } from "../emit/sql.js";
@@ -86,12 +86,13 @@ async function planKeys(
   language: PlanLanguage | undefined,
 ): Promise<PlannedSalts> {
   const inputs = checkInputs(given);
-  const previous = await loadStoredPlan("`previous`", options.previous, inputs.paths);
+  const previous = await loadStoredPlan(optionNamed("previous"), options.previous, inputs.paths);
   const settings = resolveSettings(await openInput(call, inputs, options), options, { plan: previous });
   call.note(...settings.notes);
   if (settings.input.kind === "snapshot" && isNameless(settings))
     throw unsupported(
       "a salt plan needs a key type that has a name, and `classpath` gives none. State one with `typeOf`, or use tune",
+      "classpath",
     );
   requireKeysThemselves(settings.input);
   const type = requireType(settings);

@@ -1,4 +1,4 @@
-import { badCall } from "../core/errors.js";
+import { badCall, eachOf, optionNamed } from "../core/errors.js";
 import { checkFits } from "../core/guards.js";
 import { computeDefaultMaxParallelism } from "../core/key-groups.js";
 import { checkParallelisms, IMBALANCE_WHEN_RESCALING } from "../core/parallelisms.js";
@@ -42,15 +42,15 @@ export interface Sweep {
 export function sweep(inputs: Inputs, options: SweepOptions): Promise<Sweep> {
   return Call.run(options, ["parallelisms"], async (call) => {
     if ((options as KeysOptions).parallelism !== undefined)
-      throw badCall("sweep takes `parallelisms`, and no single parallelism");
-    const parallelisms = checkParallelisms("`parallelisms`", options.parallelisms);
+      throw badCall("sweep takes `parallelisms`, and no single parallelism", "parallelisms");
+    const parallelisms = checkParallelisms(optionNamed("parallelisms"), options.parallelisms);
     const largest = parallelisms.at(-1)!;
     const keys = checkInputs(inputs);
     const settings = resolveSettings(await openInput(call, keys, options), options, { allowsWhatIf: true });
     call.note(...settings.notes);
     const today = knownMaxParallelism(settings);
     const maxParallelism = today ?? computeDefaultMaxParallelism(largest);
-    checkFits(largest, maxParallelism, "each of `parallelisms`");
+    checkFits(largest, maxParallelism, eachOf(optionNamed("parallelisms")));
 
     const { loads, ...about } = await keyGroupLoadsToSweep(call, keys, options, settings, maxParallelism);
     return {
@@ -73,7 +73,7 @@ async function keyGroupLoadsToSweep(
   maxParallelism: number,
 ): Promise<Pick<Sweep, "keyType" | "source"> & { loads: number[] }> {
   if (inputs.paths.length === 0 && !inputs.weights) {
-    if (options.key || options.weight) throw badCall("`key` and `weight` need a file to read");
+    if (options.key || options.weight) throw badCall("`key` and `weight` need a file to read", "key");
     return { loads: new Array<number>(maxParallelism).fill(1), keyType: null, source: null };
   }
   // Some snapshots do not give up their keys, and still tell how large each key group is.

@@ -1,6 +1,6 @@
 // Works out, from the head of a delimited file, how to cut it and where the wanted columns are.
 
-import { badInput } from "../../core/errors.js";
+import { badInput, OptionName } from "../../core/errors.js";
 import { wrongValue } from "../../core/guards.js";
 import { show } from "../../core/show.js";
 import { dialectOf } from "../dialects.js";
@@ -34,6 +34,7 @@ export function checkBare(text: Text, options: InputOptions, hint: Hint): void {
   const columns = options.header ? listColumns(sample) : `1 to ${sample.width}`;
   throw badInput(
     `name the key's column with \`key\`. The columns are ${columns}. If each whole line is a key, pass \`format: "lines"\``,
+    "key",
   );
 }
 
@@ -80,6 +81,7 @@ function numbered(text: Text, reading: Reading, hint: Hint, samples: [Sample, ..
     const [one, other] = [best, second].map(({ syntax }) => show(syntax.delimiter));
     throw badInput(
       `the delimiter could be ${one} or ${other}, and there is no header to tell by. Name it with \`delimiter\``,
+      "delimiter",
     );
   }
   const width = best.rows[0]!.cells.length;
@@ -98,7 +100,11 @@ function numberedColumns(names: readonly string[], width: number): WantedColumn[
   return names.map((name) => {
     const [, number, path] = /^\s*(\d+)\s*(?:\.(.+))?$/.exec(name) ?? [];
     if (Number(number) >= 1 && Number(number) <= width) return { index: Number(number) - 1, path };
-    throw wrongValue("a column under `header: false`", `a number from 1 to ${width}`, name);
+    throw wrongValue(
+      new OptionName("header", "a column under `header: false`"),
+      `a number from 1 to ${width}`,
+      name,
+    );
   });
 }
 
@@ -120,6 +126,7 @@ function isTabFile({ head }: Text, { options, notes }: Reading, hint: Hint): boo
   if (hasQuotedLine && /^\\N\r?$/m.test(head) && !dialect.nulls.other.includes("\\N")) {
     throw badInput(
       'this one column has both quotes, as CSV has, and the \\N of a tab file. Pass `format: "csv"` or `format: "tsv"`',
+      "format",
     );
   }
   const isTab = head.includes("\\") && !hasQuotedLine;

@@ -1,5 +1,6 @@
 // The first rows of a delimited file, as each likely delimiter cuts them.
 
+import { optionNamed } from "../../core/errors.js";
 import { wrongValue } from "../../core/guards.js";
 import { type Dialect, dialectOf } from "../dialects.js";
 import type { InputOptions } from "../reading.js";
@@ -54,7 +55,7 @@ function givenDelimiter(options: InputOptions, hint: Hint): string | undefined {
   if (text === undefined)
     return hint.by === "flag" && hint.likely === "\t" ? "\t" : dialectOf(options)?.delimiter;
   if (/^[^"\r\n]$/.test(text)) return text;
-  throw wrongValue("`delimiter`", "one character other than a quote, or tab", text);
+  throw wrongValue(optionNamed("delimiter"), "one character other than a quote, or tab", text);
 }
 
 function takeSample(head: string, start: number, syntax: Syntax): Sample {

@@ -33,6 +33,7 @@ function checkPlainKey(line: string): void {
   if (!line.startsWith('"') || !line.endsWith('"')) return;
   throw badInput(
     'the quotes around this key are ambiguous. Pass `format: "lines"` to keep them, or `format: "csv"` or jsonl to read them',
+    "format",
   );
 }
 
@@ -47,6 +48,7 @@ function checkNotCounts({ head, newline }: Text): void {
     return;
   throw badInput(
     'each line starts with a count, as from `uniq -c`. Pass `format: "counts"`, or `format: "lines"` if that is part of the key',
+    "format",
   );
 }
 

@@ -100,7 +100,10 @@ class DrawnTable {
     reading.choose((names) => names.every((name) => header.includes(name)));
     const { names, keyNames } = reading.columns;
     if (names.length === 0 && header.length > first + 1)
-      throw badInput(`name the key's column with \`key\`. The columns are ${listCells(header.slice(first))}`);
+      throw badInput(
+        `name the key's column with \`key\`. The columns are ${listCells(header.slice(first))}`,
+        "key",
+      );
     this.columns = names.length === 0 ? [{ index: first }] : names.map((name) => onlyColumn(header, name));
     reading.spelling ??= keyNames.map((_, i) => [header[this.columns[i]!.index]!]);
     this.addCells = cellsAdder(reading, this.columns, textCells(reading));

@@ -49,7 +49,7 @@ export class RecordFields {
     const { reading } = this;
     if (reading.columns.names.length === 0) {
       if (isObject(record) && !Array.isArray(record))
-        throw badInput(`name the key's field with \`key\`. ${listFields(record)}`);
+        throw badInput(`name the key's field with \`key\`. ${listFields(record)}`, "key");
       return [record];
     }
     if (reading.missingNames.size > 0 || !reading.spelling) this.learnFrom(record);
@@ -89,7 +89,7 @@ export function missingField(name: string, record: unknown, isKey: boolean): Err
   const advice = isKey
     ? `. To leave such records out, pass \`skipEmpty\`. To read it as NULL: ${NAME_A_DIALECT}`
     : "";
-  return badInput(`column ${show(name)}: the field is missing. ${listFields(record)}${advice}`);
+  return badInput(`column ${show(name)}: the field is missing. ${listFields(record)}${advice}`, "skipEmpty");
 }
 
 /** The fields of a change event that hold its rows. */
@@ -106,6 +106,7 @@ function checkNotChange(record: unknown): void {
   if (op !== "u" && op !== "d" && !isCanal) return;
   throw badInput(
     `this is a change event, whose rows a path into it would miscount. Pass \`format: "${isCanal ? "canal" : "debezium"}"\`, and name the field by itself, as in \`key\` id`,
+    "format",
   );
 }
 

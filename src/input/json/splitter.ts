@@ -45,6 +45,7 @@ class LinesReader implements RecordReader {
       if (this.isLineUsed) {
         throw badInput(
           "more follows the JSON record on this line, as when a console consumer prints each key too. Export one value a line, or pass `header: false` and a key such as 2.shop",
+          "header",
         );
       }
       const wasWholeLine = this.isLineByLine && this.readWholeLine(text);
@@ -130,7 +131,7 @@ function afterPunctuation(expected: Expected, mark: string): Expected {
   if (expected === ", or ]" && mark === ",") return "value";
   if (expected.endsWith("]") && mark === "]") return "the end";
   const advice = expected === ", or ]" ? "" : '. For one record a line, pass `format: "jsonl"`';
-  throw badInput(`the JSON array is not valid: expected ${expected} here${advice}`);
+  throw badInput(`the JSON array is not valid: expected ${expected} here${advice}`, "format");
 }
 
 function blanksAt(text: string, offset: number): string {

@@ -1,6 +1,6 @@
 // What the user may decide about a changed job, from the options to the operators that they name.
 
-import { badCall } from "../../core/errors.js";
+import { badCall, optionNamed } from "../../core/errors.js";
 import { checkName, checkNames, wrongValue } from "../../core/guards.js";
 import { checkByOperator, findOperator, idOfUid, labelOf, type Named } from "../../core/operator-names.js";
 
@@ -25,9 +25,9 @@ export interface Choices {
 }
 
 export function checkChoices({ accept = [], drop = [], rename }: CompareOptions): Choices {
-  checkNames("`accept`", accept);
-  checkNames("`drop`", drop);
-  return { accept, drop, rename: checkByOperator("`rename`", rename, checkTargets) };
+  checkNames(optionNamed("accept"), accept);
+  checkNames(optionNamed("drop"), drop);
+  return { accept, drop, rename: checkByOperator(optionNamed("rename"), rename, checkTargets) };
 }
 
 function checkTargets(name: string, value: unknown): readonly string[] {
@@ -47,12 +47,13 @@ export function findTargets<T extends Named>(
   { drop, rename }: Choices,
 ): Map<T, RenameTarget[]> {
   const chosen = new Map<T, RenameTarget[]>();
-  for (const name of drop) chosen.set(findOperator(operators, name, "`drop`", "operators"), []);
+  for (const name of drop) chosen.set(findOperator(operators, name, optionNamed("drop"), "operators"), []);
   for (const [name, targets] of rename) {
-    const operator = findOperator(operators, name, "`rename`", "operators");
+    const operator = findOperator(operators, name, optionNamed("rename"), "operators");
     if (chosen.get(operator)?.length === 0)
       throw badCall(
         `operator ${labelOf(operator)} must be named once in \`rename\` and \`drop\`, got it twice`,
+        "rename",
       );
     chosen.set(operator, [...(chosen.get(operator) ?? []), ...targets.map(readTarget)]);
   }

@@ -1,7 +1,7 @@
 // Gives each operator of two jobs its fate. The steps are: read both descriptions, pair the operators (pairing.ts), trace
 // what each gets (trace.ts), and hold each pair to be the same (difference.ts).
 
-import { badCall, badValue } from "../../core/errors.js";
+import { badCall, badValue, OptionName, optionNamed } from "../../core/errors.js";
 import { wrongValue } from "../../core/guards.js";
 import { computeDefaultMaxParallelism } from "../../core/key-groups.js";
 import { findOperator, labelOf } from "../../core/operator-names.js";
@@ -376,13 +376,17 @@ function resolveTargets(
     if (targets.length > 1 && !roleOf(old).isSource)
       throw badCall(
         `\`rename\` must name ${labelOf(old)} once, since it is no source, got it ${targets.length} times`,
+        "rename",
       );
     if (targets.length > 0 && !needsPartner(old))
-      throw badValue(`\`rename\` must name an operator with state, got ${labelOf(old)}, which has none`);
+      throw badValue(
+        `\`rename\` must name an operator with state, got ${labelOf(old)}, which has none`,
+        "rename",
+      );
     const partners = targets.map(({ id, uid }) => {
       const now = free.get(id);
       const expected = "the id or the uid of an operator of the new job that has state, and gets no other's";
-      if (!now) throw wrongValue("each target of `rename`", expected, uid ?? id);
+      if (!now) throw wrongValue(new OptionName("rename", "each target of `rename`"), expected, uid ?? id);
       free.delete(id);
       return now;
     });
@@ -394,7 +398,7 @@ function resolveTargets(
 /** An operator of the old job, or else of the new. */
 function findInEither(oldJob: DescribedJob, newJob: DescribedJob, name: string): DescribedOperator {
   const find = ({ operators }: DescribedJob) =>
-    findOperator(operators.filter(needsPartner), name, "`accept`", "operators");
+    findOperator(operators.filter(needsPartner), name, optionNamed("accept"), "operators");
   try {
     return find(oldJob);
   } catch (error) {

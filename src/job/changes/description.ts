@@ -1,7 +1,7 @@
 // A job's description, as java/src/keygroups/JobDescriber.java writes it: the job's graph, from Flink's own client.
 
 import { readFileSync } from "node:fs";
-import { badInput, unsupported, within } from "../../core/errors.js";
+import { badInput, type Name, unsupported, within } from "../../core/errors.js";
 import { isInt32 } from "../../core/guards.js";
 import { classOf, printable, show } from "../../core/show.js";
 import { pathOrAddress } from "../address.js";
@@ -71,7 +71,7 @@ const HOW_TO_DESCRIBE =
   "Write one with: flink-keygroups describe --out job.json -- flink run [options] job.jar [arguments]";
 
 /** @param argument names the description in an error */
-export function loadDescription(argument: string, given: unknown): DescribedJob {
+export function loadDescription(argument: Name, given: unknown): DescribedJob {
   const isText = typeof given === "string" && /[{\n]/.test(given) && given.includes('"');
   const isFile = !isText && (typeof given === "string" || classOf(given) === "URL");
   if (!isFile) return within(argument, () => readJson(isText ? parse(given) : given), "ERR_BAD_INPUT");

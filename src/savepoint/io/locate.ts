@@ -3,12 +3,13 @@
 import { dirname, join, resolve } from "node:path";
 import { unescape as decodePercents } from "node:querystring";
 import { fileURLToPath } from "node:url";
+import type { Name } from "../../core/errors.js";
 import { checkAddress, wrongValue } from "../../core/guards.js";
 import { disk } from "./disk.js";
 import { locateOnS3 } from "./s3.js";
 import { type Location, schemeOf } from "./store.js";
 
-type Locate = (argument: string, address: string, signal: AbortSignal | undefined) => Promise<Location>;
+type Locate = (argument: Name, address: string, signal: AbortSignal | undefined) => Promise<Location>;
 
 /** For each scheme, the function that finds an address of it. */
 const STORES: Readonly<Record<string, Locate>> = {
@@ -38,13 +39,13 @@ const COPY_ADVICE = new Map([
  * Checks a path or an address, and ties a relative path to the present working folder. Every call does this before it
  * first waits, since the program may change that folder meanwhile.
  */
-export function anchored(argument: string, value: unknown): string {
+export function anchored(argument: Name, value: unknown): string {
   const text = checkAddress(argument, value);
   return schemeOf(text) === undefined ? resolve(text) : text;
 }
 
 /** @param argument names the text in an error */
-export async function locate(argument: string, text: string, signal?: AbortSignal): Promise<Location> {
+export async function locate(argument: Name, text: string, signal?: AbortSignal): Promise<Location> {
   const scheme = schemeOf(text);
   if (scheme === undefined) return { store: disk, path: text };
   if (Object.hasOwn(STORES, scheme)) return STORES[scheme]!(argument, text, signal);

@@ -5,6 +5,7 @@ import { posix } from "node:path";
 import type { Readable } from "node:stream";
 import { setTimeout } from "node:timers/promises";
 import type * as Sdk from "@aws-sdk/client-s3";
+import type { Name } from "../../core/errors.js";
 import { badValue, unavailable } from "../../core/errors.js";
 import { printable } from "../../core/show.js";
 import { createS3Clients, isMissingObject, type S3Clients, s3Error, statusOf } from "./s3-client.js";
@@ -54,7 +55,7 @@ export function inSameBucket(address: string, named: string): string | undefined
 
 /** @param signal stops reads. A write is left to end, so that whoever cleans up knows what is there */
 export async function locateOnS3(
-  argument: string,
+  argument: Name,
   address: string,
   signal: AbortSignal | undefined,
 ): Promise<Location> {

@@ -99,7 +99,7 @@ export class JavaProcess {
   }
 }
 
-const failure = (reason: string) => unavailable(`\`classpath\`: ${reason}`);
+const failure = (reason: string) => unavailable(`\`classpath\`: ${reason}`, "classpath");
 
 function whyNotStarted(error: NodeJS.ErrnoException): string {
   if (error.code === "ENOENT")

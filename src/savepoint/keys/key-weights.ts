@@ -13,6 +13,7 @@ export function weighedTypeOf(state: KeyedState): KeyType {
   if (unreadable) {
     throw unsupported(
       `the keys of operator ${labelOf(state.operator)} cannot be read: ${unreadable}. Or pass this snapshot as \`from\`, beside a dump of records`,
+      "from",
     );
   }
   const keys = state.key.reader ?? state.key.ownClass;

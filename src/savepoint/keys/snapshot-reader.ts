@@ -1,7 +1,7 @@
 // A snapshot, together with what the user tells of its keys. This is what the rest of the library opens.
 
 import { delimiter, resolve } from "node:path";
-import { asThrownToUser } from "../../core/errors.js";
+import { asThrownToUser, optionNamed } from "../../core/errors.js";
 import { checkName, checkSignal, wrongValue } from "../../core/guards.js";
 import { checkByOperator, labelOf } from "../../core/operator-names.js";
 import { checkKeyType, type FlinkKeyType, type KeyType } from "../../keys/key-type.js";
@@ -45,8 +45,8 @@ export function checkSnapshotRequest(path: unknown, options: SnapshotOptions): S
   if (classpath !== undefined) checkName("classpath", classpath);
   return {
     path: anchored("path", path),
-    filesIn: [filesIn].flat().map((folder) => anchored("`filesIn`", folder)),
-    typeOf: checkByOperator("`typeOf`", typeOf, checkStatedType),
+    filesIn: [filesIn].flat().map((folder) => anchored(optionNamed("filesIn"), folder)),
+    typeOf: checkByOperator(optionNamed("typeOf"), typeOf, checkStatedType),
     classpath: classpath
       ?.split(delimiter)
       .map((entry) => resolve(entry))
@@ -76,7 +76,10 @@ export class SnapshotReader {
     const snapshot = await Snapshot.open(await locate("path", request.path, signal), request.filesIn, signal);
     const reader = new SnapshotReader(snapshot, request.classpath);
     for (const [name, type] of request.typeOf)
-      reader.stateType(findKeyed(snapshot.metadata, name, "`typeOf`"), checkKeyType(parseKeyType(type)));
+      reader.stateType(
+        findKeyed(snapshot.metadata, name, optionNamed("typeOf")),
+        checkKeyType(parseKeyType(type)),
+      );
     return reader;
   }
 

@@ -24,6 +24,7 @@ export async function statedKey(
   const refusal = (problem: string) =>
     badValue(
       `\`typeOf\`: the keys of operator ${labelOf(state.operator)} ${problem}. Correct the type, or pass \`classpath\` instead`,
+      "typeOf",
     );
   const stated = printable(type.name, 200);
   const readers = statedReaders(serializer, type, kryoVersionOf(state.snapshot.metadata));
@@ -97,6 +98,7 @@ function statedPojoReaders(stored: readonly Serializer[], type: KeyType, kryo: K
     if (ways.length > MAX_ORDERS)
       throw unsupported(
         `its fields can be hashed in over ${MAX_ORDERS} orders, which is more than we try. Pass \`classpath\` instead`,
+        "classpath",
       );
   }
   return ways.map((way) => {

@@ -1,6 +1,6 @@
 // Decides under which id each operator's state is filed in the new savepoint, for a job that has changed.
 
-import { badCall, badInput, badValue, unsafe } from "../../core/errors.js";
+import { badCall, badInput, badValue, optionNamed, unsafe } from "../../core/errors.js";
 import { labelOf, type Named } from "../../core/operator-names.js";
 import { printable, show } from "../../core/show.js";
 import { type Choices, findTargets } from "../../job/changes/choices.js";
@@ -49,8 +49,8 @@ export function findCarrying(metadata: Metadata, settings: MigrateSettings): Car
   const found = jobs
     ? byDescriptions(
         operators,
-        loadDescription("`oldJob`", jobs.old),
-        loadDescription("`newJob`", jobs.new),
+        loadDescription(optionNamed("oldJob"), jobs.old),
+        loadDescription(optionNamed("newJob"), jobs.new),
         choices,
       )
     : byHand(operators, choices);
@@ -75,6 +75,7 @@ function byHand(operators: readonly Operator[], choices: Choices): Found {
     if (kept.get(operator)!.length > 1 && isKeyed(operator))
       throw badCall(
         `\`rename\` must name ${labelOf(operator)} once, since it is no source, got it more often`,
+        "rename",
       );
   }
 
@@ -84,6 +85,7 @@ function byHand(operators: readonly Operator[], choices: Choices): Found {
   if (dropped.length > 0 && unsure.length > 0)
     throw unsafe(
       `without the dropped operator, others with no uid get other ids, and may get each other's state. The snapshot shows no uid for ${listed}. Pass \`oldJob\` and \`newJob\`, or give each of these its uid or its new id in \`rename\``,
+      "oldJob",
     );
   const warning = `These keep their ids: ${listed}. An operator with no uid gets another id when anything before it changes, even by a new uid. If one of these has none, rename it too, or pass \`oldJob\` and \`newJob\`.`;
   return { kept, dropped: dropped.map(({ id }) => id), warnings: unsure.length > 0 ? [warning] : [] };
@@ -112,6 +114,7 @@ function byDescriptions(
   if (unknown)
     throw unsafe(
       `${labelOf(unknown)} has state in the snapshot, although no operator of its kind is known to keep any. To go on without that state, name it in \`drop\``,
+      "drop",
     );
   checkUidHashes(newJob, kept);
 
@@ -142,6 +145,7 @@ function checkTookSnapshot(job: DescribedJob, stored: ReadonlyMap<string, Operat
   const refuse = (got: string) =>
     badInput(
       `\`oldJob\` must describe the job that took this snapshot, got one that ${got}. Describe it with the jar, the settings, the parallelism and the arguments that it ran with`,
+      "oldJob",
     );
   for (const operator of stored.values()) {
     const own = described.get(operator.id);
@@ -193,6 +197,7 @@ function checkOneEach(kept: Found["kept"]): void {
       if (other)
         throw unsafe(
           `${labelOf(other)} and ${labelOf(operator)} would both be filed under the id ${id}. Give one another with \`rename\`, or name it in \`drop\``,
+          "rename",
         );
       byId.set(id, operator);
     }
@@ -208,10 +213,12 @@ export function checkNewSizes({ kept }: Carrying, conversions: readonly Conversi
       if (wanted && wanted !== maxParallelism)
         throw badValue(
           `the new job gives ${labelOf(operator)} the max parallelism ${wanted}, and its state would have ${maxParallelism}. Change the job, or pass \`maxParallelism\` or \`maxParallelismOf\``,
+          "maxParallelism",
         );
       if (parallelism > maxParallelism)
         throw badValue(
           `the new job runs ${labelOf(operator)} at parallelism ${parallelism}, which is above its max parallelism of ${maxParallelism}. Raise that with \`maxParallelismOf\``,
+          "maxParallelismOf",
         );
     }
   }

@@ -1,6 +1,6 @@
 // Decides what a migration does to each operator, and refuses what cannot be done. It reads headers only.
 
-import { badValue, damagedSnapshot, unsafe, unsupported } from "../../core/errors.js";
+import { badValue, damagedSnapshot, optionNamed, unsafe, unsupported } from "../../core/errors.js";
 import { wrongValue } from "../../core/guards.js";
 import { peak } from "../../core/loads.js";
 import { findOperator, labelOf } from "../../core/operator-names.js";
@@ -73,7 +73,7 @@ function findNamed(
 ): Map<Operator, number> {
   const named = new Map<Operator, number>();
   for (const [name, own] of maxParallelismOf) {
-    const operator = findOperator(operators, name, "`maxParallelismOf`", "operators");
+    const operator = findOperator(operators, name, optionNamed("maxParallelismOf"), "operators");
     const argument = `the max parallelism of ${labelOf(operator)}`;
     if (own < operator.parallelism)
       throw wrongValue(argument, `at least its stored parallelism (${operator.parallelism})`, own);
@@ -86,7 +86,7 @@ function findNamed(
   );
   if (maxParallelism !== undefined && maxParallelism < largest) {
     throw wrongValue(
-      "maxParallelism",
+      optionNamed("maxParallelism"),
       `at least the largest stored parallelism (${largest})`,
       maxParallelism,
     );

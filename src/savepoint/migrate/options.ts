@@ -1,4 +1,4 @@
-import { badCall } from "../../core/errors.js";
+import { badCall, optionNamed } from "../../core/errors.js";
 import {
   checkBoolean,
   checkFunction,
@@ -122,14 +122,20 @@ export function checkMigrateOptions(options: MigrateOptions): MigrateSettings {
     ...SNAPSHOT_OPTIONS,
   ]);
   const { onProgress, leave = [] } = options;
-  for (const name of SWITCHES) if (options[name] !== undefined) checkBoolean(name, options[name]);
+  for (const name of SWITCHES)
+    if (options[name] !== undefined) checkBoolean(optionNamed(name), options[name]);
   if (onProgress !== undefined) checkFunction("onProgress", onProgress);
-  if (options.maxParallelism !== undefined) checkParallelism("maxParallelism", options.maxParallelism);
-  checkNames("`leave`", leave);
-  const maxParallelismOf = checkByOperator("maxParallelismOf", options.maxParallelismOf, checkParallelism);
+  if (options.maxParallelism !== undefined)
+    checkParallelism(optionNamed("maxParallelism"), options.maxParallelism);
+  checkNames(optionNamed("leave"), leave);
+  const maxParallelismOf = checkByOperator(
+    optionNamed("maxParallelismOf"),
+    options.maxParallelismOf,
+    checkParallelism,
+  );
   const salts = checkSaltChange(options);
 
-  if (!salts && leave.length > 0) throw badCall("`leave` goes with a change of salts, got none");
+  if (!salts && leave.length > 0) throw badCall("`leave` goes with a change of salts, got none", "leave");
   const planned = salts?.plan?.maxParallelism;
   const maxParallelism = options.maxParallelism ?? planned;
   checkCluster(options);
@@ -163,9 +169,9 @@ function checkChangeOfIds(options: MigrateOptions): ChangeOfIds {
   const { oldJob, newJob } = options;
   const choices = checkChoices(options);
   if (oldJob === undefined && (newJob !== undefined || choices.accept.length > 0))
-    throw badCall("`oldJob` must be given beside `newJob` or `accept`, got none");
+    throw badCall("`oldJob` must be given beside `newJob` or `accept`, got none", "oldJob");
   if (newJob === undefined && oldJob !== undefined)
-    throw badCall("`newJob` must be given beside `oldJob`, got none");
+    throw badCall("`newJob` must be given beside `oldJob`, got none", "newJob");
   return { jobs: oldJob === undefined ? undefined : { old: oldJob, new: newJob! }, choices };
 }
 
@@ -174,28 +180,30 @@ const MOST_TASKS = 2048;
 
 function checkCluster(options: MigrateOptions): void {
   const { tasks, on, prepare = false, image, dryRun } = options;
-  checkBoolean("`prepare`", prepare);
-  if (on !== undefined) checkOneOf("`on`", on, ["kubernetes"]);
+  checkBoolean(optionNamed("prepare"), prepare);
+  if (on !== undefined) checkOneOf(optionNamed("on"), on, ["kubernetes"]);
   for (const name of ["image", "namespace", "podTemplate"] as const) {
     if (options[name] === undefined) continue;
     checkName(`\`${name}\``, options[name]);
-    if (on === undefined) throw badCall(`\`${name}\` goes with \`on: "kubernetes"\``);
+    if (on === undefined) throw badCall(`\`${name}\` goes with \`on: "kubernetes"\``, name);
   }
   if (tasks === undefined && on === undefined && !prepare) return;
-  checkInteger("`tasks`", tasks, 1, MOST_TASKS);
+  checkInteger(optionNamed("tasks"), tasks, 1, MOST_TASKS);
   if (prepare === (on !== undefined))
     throw badCall(
       '`tasks` needs either `on: "kubernetes"` or `prepare`. To run all on this machine, leave it out',
+      "tasks",
     );
   if (on !== undefined && image === undefined)
-    throw badCall("`image` must name an image that has this version of flink-keygroups, got none");
-  if (dryRun) throw badCall("`dryRun` reads every entry on this machine, so it does not go with `tasks`");
+    throw badCall("`image` must name an image that has this version of flink-keygroups, got none", "image");
+  if (dryRun)
+    throw badCall("`dryRun` reads every entry on this machine, so it does not go with `tasks`", "dryRun");
 }
 
 function checkScratch(scratch: unknown): string | undefined {
-  const path = scratch === undefined ? undefined : anchored("`scratch`", scratch);
+  const path = scratch === undefined ? undefined : anchored(optionNamed("scratch"), scratch);
   if (path && schemeOf(path))
-    throw wrongValue("`scratch`", "a plain path on this machine", `${schemeOf(path)}:…`);
+    throw wrongValue(optionNamed("scratch"), "a plain path on this machine", `${schemeOf(path)}:…`);
   return path;
 }
 

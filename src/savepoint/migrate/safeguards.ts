@@ -1,7 +1,7 @@
 // The mistakes that Flink would restore with no error, and with state lost. Each is refused unless an option says that
 // it is meant. Where Flink itself would refuse, or nothing would be written, a warning is enough.
 
-import { badCall, unsafe } from "../../core/errors.js";
+import { badCall, optionNamed, unsafe } from "../../core/errors.js";
 import { labelOf } from "../../core/operator-names.js";
 import { show } from "../../core/show.js";
 import { countOf, listKeys } from "../../core/words.js";
@@ -19,11 +19,14 @@ function forgotten(
   metadata: Metadata,
   leave: readonly string[],
 ): Operator[] {
-  const left = leave.map((name) => findKeyed(metadata, name, "`leave`"));
+  const left = leave.map((name) => findKeyed(metadata, name, optionNamed("leave")));
   const salted = conversions.filter(({ rewrite }) => rewrite?.salting);
   const both = salted.find(({ operator }) => left.includes(operator));
   if (both)
-    throw badCall(`operator ${labelOf(both.operator)} must be named for the salts or in \`leave\`, got both`);
+    throw badCall(
+      `operator ${labelOf(both.operator)} must be named for the salts or in \`leave\`, got both`,
+      "leave",
+    );
 
   const keyBytesOf = ({ state }: Conversion) => state?.parts[0]?.header?.keyBytes;
   const hasSameKey = (a: Conversion, b: Conversion) =>
@@ -57,6 +60,7 @@ export function checkNoneForgotten(
   throw unsafe(
     `${countOf(operators.length, "other operator")} on the same key type would keep the old salts, and the restored job would not find that state: ${operators.map(labelOf).join(", ")}. ` +
       "Name each too, or if its key is not to change, pass it as `leave`",
+    "leave",
   );
 }
 
@@ -69,6 +73,7 @@ export function checkNoneSplit(
     `the plan splits keys that have state in a new way: ${listKeys(splitKeys)}. State cannot be divided, so their records would go to parts that do not hold it. ` +
       "That loses a join's matches, and breaks a deduplication, a session, or any sum that takes records back. " +
       "It is safe if the parts only gather a sum, a count, a least or a greatest value, which a second stage merges. In that case pass `allowSplitState`",
+    "allowSplitState",
   );
 }
 
@@ -84,7 +89,7 @@ export async function checkIsLatest(
 
   const problem = `${latest} lies beside ${own}, so the job has gone on since, and restoring this one would take it back in time. Migrate the latest, or pass \`allowOlderCheckpoint\``;
   if (dryRun) return [`The real run would refuse: ${problem}.`];
-  throw unsafe(problem);
+  throw unsafe(problem, "allowOlderCheckpoint");
 }
 
 /** It comes before all else that a dry run says, since the user's next step may be to cancel the job. */

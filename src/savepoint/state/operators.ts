@@ -1,6 +1,6 @@
 // What `_metadata` alone tells of an operator.
 
-import { located } from "../../core/errors.js";
+import { located, type Name } from "../../core/errors.js";
 import { findOperator, labelOf } from "../../core/operator-names.js";
 import type { KeyedHandle } from "../format/handles.js";
 import type { Metadata, Operator, Subtask } from "../format/metadata.js";
@@ -23,7 +23,7 @@ export function isStateless(operator: Operator): boolean {
  * The operator with keyed state that a user names, or the only one.
  * @param argument names what the user gave, in an error
  */
-export function findKeyed({ operators }: Metadata, wanted: string | undefined, argument: string): Operator {
+export function findKeyed({ operators }: Metadata, wanted: string | undefined, argument: Name): Operator {
   return findOperator(operators.filter(isKeyed), wanted, argument, "operators with keyed state");
 }
 

@@ -2,7 +2,7 @@
 
 import { setImmediate } from "node:timers/promises";
 import { mapConcurrently } from "../../core/concurrently.js";
-import { badValue, damagedSnapshot, unavailable, unsupported } from "../../core/errors.js";
+import { badValue, damagedSnapshot, optionNamed, unavailable, unsupported } from "../../core/errors.js";
 import { wrongValue } from "../../core/guards.js";
 import { printable } from "../../core/show.js";
 import { placeIn } from "../format/byte-reader.js";
@@ -182,9 +182,9 @@ async function findMetadata({ store, path }: Location): Promise<FoundFile> {
 async function findFolders(filesIn: readonly string[], signal: AbortSignal | undefined): Promise<Location[]> {
   const folders: Location[] = [];
   for (const text of filesIn) {
-    const { store, path } = await locate("`filesIn`", text, signal);
+    const { store, path } = await locate(optionNamed("filesIn"), text, signal);
     if ((await store.stat(path))?.kind !== "folder")
-      throw wrongValue("`filesIn`", "a folder that exists", path);
+      throw wrongValue(optionNamed("filesIn"), "a folder that exists", path);
     folders.push({ store, path: await store.resolve(path) });
   }
   return folders;

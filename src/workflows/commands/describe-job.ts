@@ -2,7 +2,7 @@
 
 import { existsSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { within } from "../../core/errors.js";
+import { optionNamed, within } from "../../core/errors.js";
 import { checkName, wrongValue } from "../../core/guards.js";
 import { loadDescription } from "../../job/changes/description.js";
 import { roleOf } from "../../job/changes/roles.js";
@@ -25,16 +25,16 @@ export async function writeDescription(
   { out, ...request }: Omit<DescribeRequest, "jar"> & { out: string },
 ): Promise<WrittenDescription> {
   const command = readFlinkCommand(words);
-  checkName("`out`", out);
-  if (!existsSync(dirname(out))) throw wrongValue("`out`", "a file in a folder that exists", out);
+  checkName(optionNamed("out"), out);
+  if (!existsSync(dirname(out))) throw wrongValue(optionNamed("out"), "a file in a folder that exists", out);
   if (existsSync(join(dirname(out), METADATA)))
-    throw wrongValue("`out`", "outside any savepoint or checkpoint", out);
+    throw wrongValue(optionNamed("out"), "outside any savepoint or checkpoint", out);
   if (words.some((word) => resolve(word) === resolve(out)))
-    throw wrongValue("`out`", "none of the command's own files", out);
+    throw wrongValue(optionNamed("out"), "none of the command's own files", out);
 
   const text = await describeJob(command, { ...request, jar: shippedFile(COUNTER_JAR) });
   const { flink, operators } = loadDescription("the description", JSON.parse(text));
-  within("`out`", () => writeFileSync(out, `${text}\n`));
+  within(optionNamed("out"), () => writeFileSync(out, `${text}\n`));
   const withState = operators.filter((operator) => roleOf(operator).holdsState).length;
   return { path: resolve(out), flink, operators: operators.length, withState };
 }

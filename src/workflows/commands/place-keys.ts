@@ -42,7 +42,7 @@ export function generateKeys(
     const type = settings.type || settings.facts ? requireType(settings) : INT;
     checkKeysCode(language, type);
     if (buckets === undefined ? settings.parallelism === undefined : options.parallelism !== undefined)
-      throw badCall("give either a parallelism, or `buckets` with `maxParallelism`");
+      throw badCall("give either a parallelism, or `buckets` with `maxParallelism`", "buckets");
 
     const keyType = publish<unknown>(type);
     const maxParallelism = knownMaxParallelism(settings);
@@ -51,6 +51,7 @@ export function generateKeys(
     if (maxParallelism === undefined)
       throw badCall(
         "`buckets` needs `maxParallelism`, the job's own, since the default changes with the parallelism",
+        "buckets",
       );
     return RebalanceKeyCreator.withBuckets(buckets, { maxParallelism, keyType });
   });

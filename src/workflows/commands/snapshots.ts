@@ -1,6 +1,6 @@
 // The commands `savepoint` and `migrate`: a little more than `readSavepoint` gives, and plans that come from files.
 
-import { badCall } from "../../core/errors.js";
+import { badCall, type Name, optionNamed } from "../../core/errors.js";
 import { wrongValue } from "../../core/guards.js";
 import { imbalanceOf, peak, subtaskLoads } from "../../core/loads.js";
 import { createSaltPlan } from "../../salts/salt-plan.js";
@@ -57,7 +57,7 @@ export function inspectSnapshot(
     if (parallelism !== undefined && limit > 0 && parallelism > limit) {
       const advice = "A restored job keeps it, unless the savepoint is migrated";
       throw wrongValue(
-        "`parallelism`",
+        optionNamed("parallelism"),
         `at most the savepoint's max parallelism (${limit})`,
         parallelism,
         advice,
@@ -102,7 +102,7 @@ export async function migrateByFlags(
 ): Promise<Migration | Rehearsal | Preparation> {
   const { out, plan, previous, unsalt, operator, ...options } = flags;
   if (out === undefined && !options.dryRun)
-    throw badCall("`out` must be a folder for the result, got none. Only `dryRun` needs none");
+    throw badCall("`out` must be a folder for the result, got none. Only `dryRun` needs none", "out");
   const salting = await saltingOf(flags);
   const { maxParallelism, maxParallelismOf, oldJob, newJob, rename, drop } = options;
   if (
@@ -112,6 +112,7 @@ export async function migrateByFlags(
   )
     throw badCall(
       "say what to change: `maxParallelism`, `plan` for salts, or `unsalt`. For a changed job, pass `oldJob` and `newJob`, or `rename` or `drop`",
+      "maxParallelism",
     );
   return migrateSavepoint(path, out!, { ...options, ...salting });
 }
@@ -120,23 +121,27 @@ async function saltingOf(flags: MigrateFlags): Promise<Pick<MigrateOptions, "sal
   const { operator: operators, unsalt } = flags;
   if (flags.plan === undefined && !unsalt) {
     if (operators || flags.previous !== undefined)
-      throw badCall("`operator` and `previous` go with `plan` or `unsalt`");
+      throw badCall("`operator` and `previous` go with `plan` or `unsalt`", "operator");
     return undefined;
   }
-  const load = async (name: string, file: string | undefined) => {
+  const load = async (name: Name, file: string | undefined) => {
     const data = await loadStoredPlan(name, file);
     return data && createSaltPlan(data);
   };
-  const plan = await load("`plan`", flags.plan);
+  const plan = await load(optionNamed("plan"), flags.plan);
   if (!operators) {
-    const change = unsalt ? "`unsalt`" : "`plan`";
+    const change = optionNamed(unsalt ? "unsalt" : "plan");
     throw badCall(
       `${change} needs \`operator\`, once for each operator on the salted key. \`flink-keygroups savepoint\` lists them`,
+      "operator",
     );
   }
-  const previous = await load("`previous`", flags.previous);
+  const previous = await load(optionNamed("previous"), flags.previous);
   if (plan) return { salts: { plan, previous, operators } };
   if (!previous)
-    throw badCall("`unsalt` needs `previous`: the plan that the job ran when the savepoint was taken");
+    throw badCall(
+      "`unsalt` needs `previous`: the plan that the job ran when the savepoint was taken",
+      "unsalt",
+    );
   return { unsalt: { previous, operators } };
 }

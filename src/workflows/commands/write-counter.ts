@@ -2,7 +2,7 @@
 
 import { copyFileSync, mkdirSync } from "node:fs";
 import { resolve } from "node:path";
-import { within } from "../../core/errors.js";
+import { optionNamed, within } from "../../core/errors.js";
 import { checkName } from "../../core/guards.js";
 import { COUNTER_CLASS, COUNTER_JAR } from "../../job/counter.js";
 import { shippedFile } from "../../savepoint/io/locate.js";
@@ -14,9 +14,9 @@ export interface WrittenCounter {
 }
 
 export function writeCounter(folder: string): WrittenCounter {
-  checkName("`out`", folder);
+  checkName(optionNamed("out"), folder);
   const path = resolve(folder, COUNTER_JAR);
-  within("`out`", () => {
+  within(optionNamed("out"), () => {
     mkdirSync(folder, { recursive: true });
     copyFileSync(shippedFile(COUNTER_JAR), path);
   });

@@ -15,7 +15,10 @@ export const openCounter: InputOpener = async (request) => {
   const address = paths.find(isAddress);
   if (address === undefined) return undefined;
   if (paths.length > 1)
-    throw badCall("a job's address must be the only input. To compare files with it, pass it as `from`");
+    throw badCall(
+      "a job's address must be the only input. To compare files with it, pass it as `from`",
+      "from",
+    );
   const job = await findJob(address, { headers: options.headers, signal: options.signal });
   const source = jobSource(call, job);
   return {

@@ -63,7 +63,7 @@ export interface OpenRequest extends KeyInputs {
 export type InputOpener = (request: OpenRequest) => Promise<KeyInput | OperatorSource<KeyInput> | undefined>;
 
 export function refuseColumns({ key, weight }: KeysOptions, input: string): void {
-  if (key || weight) throw badCall(`${input} has no columns for \`key\` or \`weight\` to name`);
+  if (key || weight) throw badCall(`${input} has no columns for \`key\` or \`weight\` to name`, "key");
 }
 
 /** Returns the function that turns a key as the job has it into one as it is asked for. */

@@ -1,6 +1,6 @@
 // The first of a workflow's four steps: open, resolve (settings/settings.ts), read (keys/read.ts), and judge.
 
-import { badCall } from "../../core/errors.js";
+import { badCall, optionNamed } from "../../core/errors.js";
 import { pathOrAddress } from "../../job/address.js";
 import type { KeyType } from "../../keys/key-type.js";
 import { checkTypeOrName } from "../../keys/parse-key-type.js";
@@ -29,7 +29,9 @@ export async function openInput(call: Call, inputs: KeyInputs, options: KeysOpti
   const givenType = givenKeyType(options);
   const found = await openFirst({ ...inputs, call, options, givenType });
   const sources: OperatorSource[] = [];
-  for (const from of new Set([options.from ?? []].flat().map((each) => pathOrAddress("`from`", each))))
+  for (const from of new Set(
+    [options.from ?? []].flat().map((each) => pathOrAddress(optionNamed("from"), each)),
+  ))
     if (!("choose" in found && inputs.paths.includes(from)))
       sources.push(await openSource(call, from, options));
 
@@ -50,7 +52,7 @@ async function openFirst(request: OpenRequest, index = 0): Promise<KeyInput | Op
 
 function givenKeyType({ type, keyType, sql }: SettingsOptions): KeyType | undefined {
   const given = [type, keyType, sql].filter((each) => each !== undefined);
-  if (given.length > 1) throw badCall("only one of `type`, `keyType` and `sql` may be given");
-  if (sql !== undefined) return checkTypeOrName("`sql`", `SQL(${sql})`);
-  return given[0] === undefined ? undefined : checkTypeOrName("`type`", given[0]);
+  if (given.length > 1) throw badCall("only one of `type`, `keyType` and `sql` may be given", "type");
+  if (sql !== undefined) return checkTypeOrName(optionNamed("sql"), `SQL(${sql})`);
+  return given[0] === undefined ? undefined : checkTypeOrName(optionNamed("type"), given[0]);
 }

@@ -162,5 +162,6 @@ export function refuseIfContradicted(agreement: Agreement | null | undefined): v
   throw badInput(
     `the job contradicts these keys, so nothing is fitted to them. ${describeAgreement(agreement)} ` +
       "If the weights are not meant to be its records, leave the job out of `from`, and give `parallelism` and `maxParallelism`",
+    "from",
   );
 }

@@ -1,6 +1,6 @@
 // What `diagnose` and `tune` share: finding out how the job places its keys, and then adding them up that way.
 
-import { badCall } from "../../core/errors.js";
+import { badCall, optionNamed } from "../../core/errors.js";
 import { wrongValue } from "../../core/guards.js";
 import { resolveMaxParallelism } from "../../core/key-groups.js";
 import type { KeySink } from "../../core/loads.js";
@@ -44,8 +44,8 @@ export async function loadSaltPlans(
   paths: readonly string[],
 ): Promise<LoadedPlans> {
   return {
-    plan: await loadStoredPlan("`plan`", plan, paths),
-    previous: await loadStoredPlan("`previous`", previous, paths),
+    plan: await loadStoredPlan(optionNamed("plan"), plan, paths),
+    previous: await loadStoredPlan(optionNamed("previous"), previous, paths),
   };
 }
 
@@ -68,7 +68,10 @@ export function resolvePlacement(
     allowsWhatIf: more.allowsWhatIf,
   });
   if (previous && !settings.facts)
-    throw badCall("`previous` goes with a salted savepoint. To judge a file under a plan, pass `plan`");
+    throw badCall(
+      "`previous` goes with a salted savepoint. To judge a file under a plan, pass `plan`",
+      "previous",
+    );
 
   const type = requireType(settings);
   const parallelism = requireParallelism(settings, plan?.parallelism ?? more.parallelism);

@@ -63,6 +63,7 @@ export function mergeFacts(first: Facts, second: Facts): Facts {
     if (ours === undefined || theirs === undefined || ours === theirs) continue;
     throw badValue(
       `the sources of \`from\` disagree on ${what}: ${first.label} has ${printable(ours, 200)}, and ${second.label} has ${printable(theirs, 200)}. Check \`operator\`, or leave one out`,
+      "from",
     );
   }
   const label = first.label === second.label ? first.label : `${first.label} with ${second.label}`;

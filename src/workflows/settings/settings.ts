@@ -45,7 +45,7 @@ export function resolveSettings(
   const facts = all.length > 0 ? all.reduce(mergeFacts) : undefined;
   for (const option of ["window", "totals"] as const)
     if (options[option] && (!facts?.vertex || input.kind === "counter"))
-      throw badCall(`\`${option}\` goes with \`from\` and a running job`);
+      throw badCall(`\`${option}\` goes with \`from\` and a running job`, "from");
 
   const jobType = facts?.key.type;
   const knownType = jobType && plan && unsalting(jobType, plan.type) ? plan.type : jobType;
@@ -99,11 +99,13 @@ function checkSameKind(type: KeyType, { key: { isSql }, label }: Facts, allowsWh
   if (isSql === true && !type.sql) {
     throw badValue(
       `${label} has a SQL operator here, so the key needs \`sql\` and its columns' types, such as STRING or BIGINT, got the DataStream type ${name}. The two hash the same value differently`,
+      "sql",
     );
   }
   if (isSql === false && type.sql && !allowsWhatIf) {
     throw badValue(
       `${label} has a DataStream operator here, so the key needs \`type\`, got ${name}. The two hash the same value differently`,
+      "type",
     );
   }
 }
@@ -115,6 +117,7 @@ export function requireType({ type, facts, input, from }: Settings): KeyType {
   const why = facts ? `${facts.label} does not tell the key type: ${facts.key.whyNoType}. So ` : "";
   const error = badCall(
     `${why}name the key's type, since each hashes differently: \`type\` String, Long, Integer, ... for a DataStream job, or \`sql\` STRING, BIGINT, ... for a SQL job`,
+    "type",
   );
   throw Object.assign(error, { option: facts?.key.isSql ? "sql" : "type" });
 }
@@ -125,6 +128,7 @@ export function requireParallelism({ parallelism, facts }: Settings, fallback?: 
   if (found !== undefined) return found;
   throw badCall(
     `\`parallelism\` must be the number of subtasks, got none${facts ? `, and ${facts.label} does not tell it` : ""}`,
+    "parallelism",
   );
 }
 
@@ -137,6 +141,7 @@ export function knownMaxParallelism(
   if (found !== undefined || !facts?.vertex) return found;
   throw badCall(
     "this version of Flink does not tell the job's max parallelism. Pass it as `maxParallelism`, or add a savepoint as a second `from`",
+    "maxParallelism",
   );
 }
 

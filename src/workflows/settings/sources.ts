@@ -1,7 +1,7 @@
 // What `from` may name: a job, a snapshot or a compiled plan. Each has several operators, and gives the facts of one.
 
 import { statSync } from "node:fs";
-import { badCall, badInput, within } from "../../core/errors.js";
+import { badCall, badInput, optionNamed, within } from "../../core/errors.js";
 import { findOperator } from "../../core/operator-names.js";
 import { printable } from "../../core/show.js";
 import { readTextFile } from "../../input/source.js";
@@ -37,7 +37,7 @@ export async function openSource(
   if (statSync(from, { throwIfNoEntry: false })?.isDirectory() || (await isSnapshot(from)))
     return snapshotSource(await call.openOutline(from), from);
 
-  const json = await readTextFile(from, "`from`", parseMadeByFlink);
+  const json = await readTextFile(from, optionNamed("from"), parseMadeByFlink);
   if (isJobFile(json)) return jobSource(call, await findJob(from, jobOptions, json));
   return compiledPlanSource(call, from, json);
 }
@@ -51,10 +51,11 @@ export function matchNames(
   names: readonly string[],
 ): (string | undefined)[] {
   if (names.length > 0 && sources.length === 0)
-    throw badCall("`operator` goes with `from`, or with a savepoint as the input");
+    throw badCall("`operator` goes with `from`, or with a savepoint as the input", "operator");
   if (names.length > sources.length)
     throw badCall(
       `\`operator\` must be given at most once for each source, got ${names.length} for ${sources.length}`,
+      "operator",
     );
 
   const chosen = sources.map((source, i) => {
@@ -94,7 +95,7 @@ function parseMadeByFlink(text: string): unknown {
 function compiledPlanSource(call: Call, path: string, json: unknown): OperatorSource {
   const place = `\`from\` ${printable(path, 200)}`;
   if (!at(json, "flinkVersion") || !at(json, "nodes"))
-    throw badInput(`${place}: it is not ${WHAT_IT_MAY_BE}`);
+    throw badInput(`${place}: it is not ${WHAT_IT_MAY_BE}`, "from");
   return {
     location: path,
     choose(operator) {
@@ -113,7 +114,7 @@ export function jobSource(call: Call, found: FoundJob): OperatorSource {
     location: cluster.locate(graph.jobId),
     choose(operator) {
       const keyed = graph.vertices.filter((each) => each.keyed);
-      const vertex = findOperator(keyed, operator, "`operator`", "keyed vertices");
+      const vertex = findOperator(keyed, operator, optionNamed("operator"), "keyed vertices");
       return async () => ({
         label: "the job",
         key: {
@@ -139,7 +140,7 @@ export function snapshotSource(reader: SnapshotReader, path: string): OperatorSo
   return {
     location: path,
     choose(name) {
-      const operator = findKeyed(reader.snapshot.metadata, name, "`operator`");
+      const operator = findKeyed(reader.snapshot.metadata, name, optionNamed("operator"));
       return async () => factsOfStored({ path, reader, state: await reader.keyedState(operator) });
     },
   };

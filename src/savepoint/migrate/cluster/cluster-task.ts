@@ -7,6 +7,7 @@ import {
   asThrownToUser,
   type KeyGroupsError,
   messageOf,
+  optionNamed,
   reworded,
   unavailable,
   unsafe,
@@ -48,11 +49,11 @@ export async function runClusterTask(outPath: string, wave: string, index: numbe
     throw unavailable(`${printable(path, 300)} has no work plan, so there is no task to run. ${advice}`);
   }
   checkOneOf(
-    "`wave`",
+    optionNamed("wave"),
     wave,
     folder.waves.map(({ name }) => name),
   );
-  checkInteger("`index`", index, 0, folder.waves.find(({ name }) => name === wave)!.tasks - 1);
+  checkInteger(optionNamed("index"), index, 0, folder.waves.find(({ name }) => name === wave)!.tasks - 1);
 
   try {
     if (!(await hasMetadata(location))) await attempt(folder, wave as WaveName, index);

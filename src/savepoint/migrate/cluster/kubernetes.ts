@@ -163,7 +163,7 @@ export class Kubernetes {
     const stuck = states.find((state) => at(state, "message")) ?? warnings.at(-1);
     const why = stuck && printable(`${at(stuck, "reason")}: ${at(stuck, "message")}`, 600);
     if (NEVER_STARTS.includes(at(stuck, "reason") as string))
-      throw unavailable(`no task can start with this \`image\`. ${why}`);
+      throw unavailable(`no task can start with this \`image\`. ${why}`, "image");
     if (why) return why as string;
     if (failed > 0)
       return `${countOf(failed, "attempt")} failed, the last with ${printable((await this.lastFailureOf(job)) ?? "no message", 600)}`;
