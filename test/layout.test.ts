@@ -139,8 +139,8 @@ test("no two files declare a type or a class of the same name", () => {
 });
 
 test("an entry point reaches every file, so no key type or format is missing from its table", () => {
-  const { tsup } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
-  const entries = [...tsup.flatMap(({ entry }) => Object.values(entry)), "src/page/main.ts"];
+  const entries = readFileSync(join(ROOT, "tsup.config.js"), "utf8").match(/src\/[\w/]+\.ts/g);
+  entries.push("src/page/main.ts");
   const reached = new Set(entries.map((path) => path.replace("src/", "")));
   for (const file of reached) {
     for (const path of importsOf(file)) if (files.includes(path)) reached.add(path);

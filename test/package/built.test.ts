@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import ts from "typescript";
 import { describe, expect, test } from "vitest";
@@ -8,6 +8,7 @@ import { bundledSize } from "./bundle.js";
 import { userProject } from "./project.js";
 
 const project = userProject();
+const OF_SNAPSHOTS = ["crc-32", "fzstd", "hash-wasm", "hyparquet-compressors", "hysnappy"];
 
 // Every export is kept for good, so adding one is a decision.
 const EXPORTS = {
@@ -15,7 +16,7 @@ const EXPORTS = {
     values: `RebalanceKeyCreator Types analyzeSkew assignKeyToParallelOperator assignToKeyGroup
       computeDefaultMaxParallelism computeKeyGroupForKeyHash computeKeyGroupRangeForOperatorIndex
       computeOperatorIndexForKeyGroup createKeyAssigner createSkewAnalyzer defineKeyType generateRebalanceKeys
-      loadSaltPlan murmurHash parseKeyType planSalts recommendMaxParallelism sqlKey sweepParallelism tuneMaxParallelism`,
+      isKeyGroupsError loadSaltPlan murmurHash parseKeyType planSalts recommendMaxParallelism sqlKey sweepParallelism tuneMaxParallelism`,
     types: `DefaultKey ErrorCode KeyGroupsError FlinkKeyType KeyAssigner KeyGroupRange KeyTypeDefinition Placement RebalanceOptions SaltPlan
       SaltPlanJson SaltPlanOptions SkewAnalyzer SkewCause SkewOptions SkewReport SweepPoint SweepRange TopKey
       OtherOperator TuneOptions Tuning`,
@@ -135,26 +136,24 @@ describe("the built package", SLOW, () => {
     ],
     ["job.js", []],
     ["job.cjs", []],
-    ...["workflows.js", "workflows.cjs"].map((file) => [
-      file,
-      ["@exodus/bytes", "crc-32", "fzstd", "hash-wasm", "hyparquet-compressors", "hysnappy", "lossless-json"],
-    ]),
-    [
-      "savepoint.js",
-      ["@exodus/bytes", "crc-32", "fzstd", "hash-wasm", "hyparquet-compressors", "hysnappy", "js-yaml"],
-    ],
-    [
-      "savepoint.cjs",
-      ["@exodus/bytes", "crc-32", "fzstd", "hash-wasm", "hyparquet-compressors", "hysnappy", "js-yaml"],
-    ],
-  ])("carries the licence of each library in %s", (file, libraries) => {
+    ["workflows.cjs", ["@exodus/bytes", ...OF_SNAPSHOTS, "lossless-json"]],
+    ["savepoint.cjs", [...OF_SNAPSHOTS, "js-yaml"]],
+    ["index.cjs", []],
+  ])("%s loads only these libraries, and carries the licence of each", (file, libraries) => {
     const textOf = (name) => readFileSync(join(ROOT, "dist", name), "utf8");
-    // A module shares chunks with the others.
-    const chunks = textOf(file).match(/chunk-\w+\.js/g) ?? [];
-    const notices = [file, ...chunks]
-      .map(textOf)
+    const loaded = new Set([file]);
+    for (const name of loaded)
+      for (const chunk of textOf(name).match(/chunk-\w+\.c?js/g) ?? []) loaded.add(chunk);
+    const notices = Array.from(loaded, textOf)
       .join("")
       .matchAll(/Bundled: (\S+) .*\n[^*]*?(Permission is hereby granted|Apache License)/g);
     expect(Array.from(notices, (match) => match[1]).sort()).toEqual(libraries);
+  });
+
+  test("is under 3.5 MB", () => {
+    const files = ["dist", "docs"].flatMap((folder) =>
+      readdirSync(join(ROOT, folder)).map((name) => join(ROOT, folder, name)),
+    );
+    expect(files.reduce((bytes, file) => bytes + statSync(file).size, 0)).toBeLessThan(3.5e6);
   });
 });
