@@ -1,13 +1,10 @@
 // Flink's arithmetic with no argument checks, for callers that have made them already.
 
+import { finishHash, mixWord } from "./murmur.js";
+
 /** Ports `MathUtils.murmurHash`: MurmurHash3 x86_32 of one int with seed 0, made non-negative. */
 export function scramble(code: number): number {
-  let h = Math.imul(code, 0xcc9e2d51 | 0);
-  h = Math.imul((h << 15) | (h >>> 17), 0x1b873593);
-  h = (Math.imul((h << 13) | (h >>> 19), 5) + (0xe6546b64 | 0)) ^ 4;
-  h = Math.imul(h ^ (h >>> 16), 0x85ebca6b | 0);
-  h = Math.imul(h ^ (h >>> 13), 0xc2b2ae35 | 0);
-  h ^= h >>> 16;
+  const h = finishHash(mixWord(0, code), 4);
   // The sign is a coin toss, so a branch on it is mispredicted half the time. The mask turns -2^31 into 0.
   const sign = h >> 31;
   return ((h ^ sign) - sign) & 0x7fffffff;

@@ -1,4 +1,4 @@
-// The rounds of MurmurHash3 x86_32, for the hashes that feed it whole words: SQL rows and Scala products.
+// The rounds of MurmurHash3 x86_32, for the hashes that feed it whole words: key groups, SQL rows and Scala products.
 
 /** The first half of a round, which depends on the word alone. */
 export function prepareWord(word: number): number {

@@ -1,6 +1,6 @@
 import { finishHash, mixPrepared, mixWord, mixWords, prepareWord } from "../../core/murmur.js";
 
-export const ROW_SEED = 42;
+const ROW_SEED = 42;
 const SHARED_SIZE = 4096;
 const LONE_SURROGATE = /\p{Cs}/gu;
 

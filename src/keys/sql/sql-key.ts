@@ -9,7 +9,6 @@ import { BinaryRow } from "./binary-row.js";
 import { type Column, integerColumn } from "./columns.js";
 import { writeValues } from "./nested.js";
 import { parseColumn } from "./parse-column.js";
-import { plainRowHasher } from "./plain-row.js";
 import type { SqlRow } from "./row-type.js";
 
 const row = /* @__PURE__ */ new BinaryRow();
@@ -24,14 +23,10 @@ function sqlKeyType(columns: readonly Column[]): KeyType {
   if (columns.length === 0) throw wrongValue("the number of columns", "at least 1", 0);
   const name = `SQL(${columns.map((column) => column.name).join(", ")})`;
   const saltedColumns = [...columns, integerColumn("INT", 32)];
-  const hashIfPlain = plainRowHasher(columns.map(({ plain }) => plain));
   return {
     ...withFields(name, "fields", columns),
     sql: true,
-    hashCode(key) {
-      const values = readFields(key, name, columns.length);
-      return hashIfPlain(values) ?? layOut(columns, values).hash();
-    },
+    hashCode: (key) => layOut(columns, readFields(key, name, columns.length)).hash(),
     saltedHashCodes: (key) =>
       layOut(saltedColumns, [...readFields(key, name, columns.length), 0]).hashByLastInt(),
   };
