@@ -1,4 +1,4 @@
-import { within } from "../core/errors.js";
+import { type Name, within } from "../core/errors.js";
 import {
   checkArray,
   checkAtLeast,
@@ -47,7 +47,7 @@ export function loadSaltPlan<K = unknown>(json: unknown, keyType?: FlinkKeyType<
 }
 
 /** Checks a plan or its JSON. `argument` names it in an error. */
-export function readPlan(argument: string, value: unknown): PlanData {
+export function readPlan(argument: Name, value: unknown): PlanData {
   if (typeof value === "string")
     throw wrongKind(argument, "a parsed salt plan", value, "Call JSON.parse first");
   checkObject(argument, value);

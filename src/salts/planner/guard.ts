@@ -47,6 +47,7 @@ export function guardedMaxParallelism(settings: PlanSettings, keys: RankedKeys |
   if (candidates.length > 0) return candidates[digestOf(settings, keys) % candidates.length]!;
   throw unsafe(
     `no max parallelism but ${today} suits these parallelisms${bystanders.length > 0 ? " and the job's other operators" : ""}, so the plan cannot be guarded. Plan for fewer, or pass \`guard: false\` and be sure to migrate the savepoint`,
+    "guard",
   );
 }
 

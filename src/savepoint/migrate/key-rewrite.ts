@@ -1,5 +1,10 @@
-// What happens to an operator's keys. With a new max parallelism alone they keep their bytes, and only get a new key
-// group. A salt may also be put in, changed or taken out.
+// What happens to an operator's keys. A salted key is a Tuple2, which Flink stores as the key's own bytes and then an int.
+//
+//                              before         after
+//   a new max parallelism      key            key             only its key group changes
+//   salts put in               key            key, salt       a plan, and no previous one
+//   salts changed              key, salt      key, new salt   both
+//   salts taken out            key, salt      key             a previous plan alone
 
 import { badValue, unsupported } from "../../core/errors.js";
 import { printable, show } from "../../core/show.js";
@@ -18,8 +23,9 @@ import type { SaltPlans } from "./options.js";
 import { SALT_SIZE } from "./salt-moves.js";
 
 export interface KeyRewrite {
-  /** What the operator has afterwards. */
+  /** The header that the operator has afterwards, which names its key's serializer. */
   header: Header;
+  /** The type of its keys afterwards, and how to hash their bytes. Undefined where a key stays, and need not be understood. */
   type: KeyType | undefined;
   hasher: KeyHasher | undefined;
   /** Whether all its state is in the canonical format already. */
@@ -27,8 +33,13 @@ export interface KeyRewrite {
   /** The bytes of salt at the end of a key, before and after. */
   oldSaltSize: number;
   newSaltSize: number;
-  /** Set if salts change. `bare` reads a key up to its salt. */
-  salting: (SaltPlans & { bare: KeyReader }) | undefined;
+  /** Set if salts change. */
+  salting: Salting | undefined;
+}
+
+interface Salting extends SaltPlans {
+  /** Reads a key up to its salt. */
+  bare: KeyReader;
 }
 
 /** An operator whose entries move. */
@@ -43,38 +54,34 @@ export interface Rewriting {
 export function rewriteOf({ key, parts }: KeyedState, salts: SaltPlans | undefined): KeyRewrite {
   const header = mergeHeaders(parts as ReadablePart[]);
   const wasCanonical = parts.every(isCanonical);
-  if (salts) return { ...changingSalts(key, header, salts), wasCanonical };
+  if (!salts) {
+    const { type, hasher } = key;
+    return { header, type, hasher, wasCanonical, oldSaltSize: 0, newSaltSize: 0, salting: undefined };
+  }
+
+  checkSaltable(key, header, salts);
+  const wasSalted = salts.previous !== undefined;
+  const willBeSalted = salts.plan !== undefined;
+  const bare = wasSalted ? key.reader!.fields![0]! : key.reader!;
+  const newKey = willBeSalted ? tupleReader([bare, SCALAR_READERS.Int]) : bare;
   return {
-    header,
+    header: headerAfter(header, wasSalted, willBeSalted),
+    type: newKey.type,
+    hasher: hasherOf(newKey.hash),
     wasCanonical,
-    type: key.type,
-    hasher: key.hasher,
-    oldSaltSize: 0,
-    newSaltSize: 0,
-    salting: undefined,
+    oldSaltSize: wasSalted ? SALT_SIZE : 0,
+    newSaltSize: willBeSalted ? SALT_SIZE : 0,
+    salting: { plan: salts.plan, previous: salts.previous, bare },
   };
 }
 
-function changingSalts(key: StoredKey, header: Header, change: SaltPlans): Omit<KeyRewrite, "wasCanonical"> {
-  checkSaltable(key, header, change);
-  const { plan, previous } = change;
-  const stored = key.reader!;
-  const bare = previous ? stored.fields![0]! : stored;
-  const reader = plan ? tupleReader([bare, SCALAR_READERS.Int]) : bare;
-  let newHeader = header;
-  if (!previous) newHeader = saltedHeader(header);
-  if (!plan) newHeader = unsaltedHeader(header);
-  return {
-    header: newHeader,
-    type: reader.type,
-    hasher: hasherOf(reader.hash),
-    oldSaltSize: previous ? SALT_SIZE : 0,
-    newSaltSize: plan ? SALT_SIZE : 0,
-    salting: { plan, previous, bare },
-  };
+function headerAfter(header: Header, wasSalted: boolean, willBeSalted: boolean): Header {
+  if (wasSalted === willBeSalted) return header;
+  return willBeSalted ? saltedHeader(header) : unsaltedHeader(header);
 }
 
-function checkSaltable(key: StoredKey, header: Header, change: SaltPlans): void {
+/** Refuses an operator whose job could not read its state under a salted key. */
+function checkSaltable(key: StoredKey, header: Header, salts: SaltPlans): void {
   if (header.key.kind === "sql") {
     throw unsupported(
       "it is a SQL operator. A salt changes the query's plan, which cannot restore the old state. Change the max parallelism instead, or start the new query afresh",
@@ -88,9 +95,10 @@ function checkSaltable(key: StoredKey, header: Header, change: SaltPlans): void 
   if (!key.reader) {
     throw unsupported(
       "a salt plan needs a key type that has a name, and `classpath` gives none. State one with `typeOf`, or change the max parallelism instead",
+      "classpath",
     );
   }
-  checkKeyTypes(key.reader.type, change);
+  checkKeyTypes(key.reader.type, salts);
   const custom = header.states.find(hasCustomNamespace);
   if (custom) {
     throw unsupported(
@@ -104,20 +112,21 @@ function checkKeyTypes(type: KeyType, { plan, previous }: SaltPlans): void {
   const planned = (plan ?? previous!).type;
   const isBare = type.name === planned.name;
   const isSalted = type.tuple === true && unsalting(type, planned) !== undefined;
-  if (previous ? isSalted : isBare) return;
+  const isAsExpected = previous ? isSalted : isBare;
+  if (isAsExpected) return;
 
   const stored = printable(type.name, 100);
   if (isSalted) {
     throw badValue(
       `its keys are ${stored}, which look salted already. Pass the plan that salted them as \`previous\`. If the second field is no salt, make a plan for ${stored}`,
+      "previous",
     );
   }
-  if (isBare)
-    throw badValue(
-      `its keys are ${stored}, with no salt yet. ${plan ? "Leave out the previous plan" : "There is nothing to take out"}`,
-    );
-  const advice = plan
-    ? "Make the plan from this savepoint, or with `from` it"
-    : "Pass the plan that the job ran";
-  throw badValue(`its keys are ${stored}, but the plan is for ${printable(planned.name, 100)}. ${advice}`);
+  if (isBare) {
+    const advice = plan ? "Leave out the previous plan" : "There is nothing to take out";
+    throw badValue(`its keys are ${stored}, with no salt yet. ${advice}`, "previous");
+  }
+  const otherType = `its keys are ${stored}, but the plan is for ${printable(planned.name, 100)}`;
+  if (plan) throw badValue(`${otherType}. Make the plan from this savepoint, or with \`from\` it`, "from");
+  throw badValue(`${otherType}. Pass the plan that the job ran`, "previous");
 }

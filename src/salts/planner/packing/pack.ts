@@ -4,7 +4,9 @@
 import type { OnSearch } from "../../../core/concurrently.js";
 import { peak } from "../../../core/loads.js";
 import { NOWHERE } from "../arrangement.js";
-import { Bins, ROUNDING, relieve, Tournament } from "./bins.js";
+import { Bins, ROUNDING } from "./bins.js";
+import { relieve } from "./relieve.js";
+import { Tournament } from "./tournament.js";
 
 /** Items to share among bins so that no load passes a cap. */
 export interface Problem {
