@@ -6,7 +6,7 @@ import { copyFileSync, cpSync, mkdtempSync, readdirSync, readFileSync, rmSync } 
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { flinkLib } from "../test/flink/jvm.js";
+import { flinkLib } from "../test/flink/harness/jvm.js";
 
 const inJava = (path) => fileURLToPath(new URL(`../java/${path}`, import.meta.url));
 const JAR = inJava("flink-keygroups-counter.jar");

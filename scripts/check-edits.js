@@ -4,10 +4,10 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { pairAt } from "../test/flink/edits/edits.js";
-import { editsInJava } from "../test/flink/edits/java.js";
-import { acceptingAll, judgePair } from "../test/flink/edits/judge.js";
-import { compile, startFlink } from "../test/flink/jvm.js";
+import { pairAt } from "../test/flink/cases/edits/edits.js";
+import { editsInJava } from "../test/flink/cases/edits/java.js";
+import { acceptingAll, judgePair } from "../test/flink/cases/edits/judge.js";
+import { compile, startFlink } from "../test/flink/harness/jvm.js";
 
 const [pairs = 300, firstSeed = 0] = process.argv.slice(2).map(Number);
 /** Flink's generated classes fill a JVM in time. */

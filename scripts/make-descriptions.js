@@ -3,10 +3,10 @@
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { makeSinglePair, TWO_PHASES } from "../test/flink/edits/edits.js";
-import { editsInJava } from "../test/flink/edits/java.js";
-import { describe } from "../test/flink/edits/judge.js";
-import { compile, startFlink } from "../test/flink/jvm.js";
+import { makeSinglePair, TWO_PHASES } from "../test/flink/cases/edits/edits.js";
+import { editsInJava } from "../test/flink/cases/edits/java.js";
+import { describe } from "../test/flink/cases/edits/judge.js";
+import { compile, startFlink } from "../test/flink/harness/jvm.js";
 
 const SUMS = {
   key: "k",

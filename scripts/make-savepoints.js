@@ -6,7 +6,6 @@ import { cpSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { compile, flinkVersion, startFlink } from "../test/flink/jvm.js";
 import {
   AWKWARD,
   HEAP_TIMERS,
@@ -20,7 +19,8 @@ import {
   SNAPPY,
   saving,
   UUIDS,
-} from "../test/flink/state-jobs.js";
+} from "../test/flink/cases/state-jobs.js";
+import { compile, flinkVersion, startFlink } from "../test/flink/harness/jvm.js";
 
 const WITH_UUIDS = {
   parallelism: 1,

@@ -1,8 +1,8 @@
 // Rewrites vectors/ from real Flink. With --check, fails if any file would change. Uses none of the library.
 
-import { jobCases, sortedPlan } from "../test/flink/job-cases.js";
-import { compile, startFlink } from "../test/flink/jvm.js";
-import { keyCases } from "../test/flink/key-cases.js";
+import { jobCases, sortedPlan } from "../test/flink/cases/job-cases.js";
+import { keyCases } from "../test/flink/cases/key-cases.js";
+import { compile, startFlink } from "../test/flink/harness/jvm.js";
 import { range, seeded } from "../test/random.js";
 import { writeVectors } from "./write-vectors.js";
 

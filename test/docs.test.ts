@@ -76,8 +76,8 @@ test.each(inLanguage("java", "sql"))("block $index, in $page, is part of a live 
   const squeeze = (text) => text.replace(/\s+/g, "");
   const live = [
     ...filesIn("test/flink", /\.live\.ts$/),
-    ...filesIn("test/flink/java", /\.java$/),
-    "test/flink/changed/ChangedJob.java",
+    ...filesIn("test/flink/java/common", /\.java$/),
+    "test/flink/java/changed/ChangedJob.java",
   ];
   expect(live.filter((file) => squeeze(read(file)).includes(squeeze(code)))).not.toEqual([]);
 });

@@ -26,7 +26,7 @@ export const tenants = (s, count = 120) => range(count, (i) => [`tenant-${i + 1}
 
 /** The rows of a file that real Flink wrote. */
 export function vectors(name) {
-  const text = readFileSync(join(ROOT, `test/flink/vectors/${name}.jsonl`), "utf8");
+  const text = readFileSync(join(ROOT, `test/vectors/${name}.jsonl`), "utf8");
   return text
     .trim()
     .split("\n")

@@ -3,7 +3,7 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { cpus, tmpdir } from "node:os";
 import { join } from "node:path";
-import { compile } from "../../test/flink/jvm.js";
+import { compile } from "../../test/flink/harness/jvm.js";
 import { alone } from "./alone.js";
 import { besideCopy, besideS3 } from "./copies.js";
 import { files } from "./files.js";

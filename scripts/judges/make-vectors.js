@@ -1,4 +1,4 @@
-// Rewrites one file of test/flink/vectors from the real thing, or with --check fails if it would change. Uses none of
+// Rewrites one file of test/vectors from the real thing, or with --check fails if it would change. Uses none of
 // the library. docs/contributing.md says where each judge comes from.
 //   make-vectors.js scala-2.12|scala-2.13|scala-3 JARS    make-vectors.js lombok JAR    make-vectors.js pyflink PYTHON
 

@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { idOfUid } from "../../src/core/operator-names.js";
 import { generateRebalanceKeys, Types } from "../../src/index.js";
 import { readSavepoint } from "../../src/savepoint/index.js";
-import { KEY_TYPES } from "../flink/state-jobs.js";
+import { KEY_TYPES } from "../flink/cases/state-jobs.js";
 import { byMessage, output, SLOW, total } from "../helpers.js";
 import { fixture, readingOf, withUid, workbench } from "../savepoint/fixtures.js";
 import { command, commandJson } from "./in-process.js";

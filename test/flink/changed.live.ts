@@ -7,13 +7,13 @@ import { pathToFileURL } from "node:url";
 import { beforeAll, expect, test, vi } from "vitest";
 import { blocksUnder } from "../docs.js";
 import { CLI, cli, cliJson, output, range, run, scratch } from "../helpers.js";
-import { writeFlinkCommand } from "./flink-command.js";
-import { flinkVersion } from "./jvm.js";
-import { useFlink } from "./live.js";
+import { writeFlinkCommand } from "./harness/flink-command.js";
+import { flinkVersion } from "./harness/jvm.js";
+import { useFlink } from "./harness/live.js";
 
 const [folder, emitted] = [scratch(), scratch()];
 emitted.write("LocalCombiner.java", output(cli("emit --combiner --as java")));
-const flink = useFlink(new URL("changed", import.meta.url), pathToFileURL(emitted.path));
+const flink = useFlink(new URL("java/changed", import.meta.url), pathToFileURL(emitted.path));
 
 const LONG = { timeout: 600_000 };
 const PATIENCE = { timeout: 120_000, interval: 200 };

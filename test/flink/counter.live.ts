@@ -5,11 +5,11 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, test, vi } from "vitest";
 import { cliJson, output, ROOT, run, scratch } from "../helpers.js";
-import { flinkVersion } from "./jvm.js";
-import { cancelLive, cliLater, startLive, useFlink, whenRunning } from "./live.js";
-import { migrations } from "./migrations.js";
-import { useProcesses } from "./processes.js";
-import { IN_FILES, onTenants, ROCKSDB } from "./state-jobs.js";
+import { IN_FILES, onTenants, ROCKSDB } from "./cases/state-jobs.js";
+import { flinkVersion } from "./harness/jvm.js";
+import { cancelLive, cliLater, startLive, useFlink, whenRunning } from "./harness/live.js";
+import { migrations } from "./harness/migrations.js";
+import { useProcesses } from "./harness/processes.js";
 
 const flink = useFlink(new URL("../../java/test/keygroups", import.meta.url));
 const cluster = useProcesses(flink.classPath);

@@ -10,8 +10,8 @@ import {
 } from "../../src/index.js";
 import { partitionRecords } from "../../src/topology/index.js";
 import { keyFromJson, range, tenants, total } from "../helpers.js";
-import { keyCases } from "./key-cases.js";
-import { dealtLoads, useFlink } from "./live.js";
+import { keyCases } from "./cases/key-cases.js";
+import { dealtLoads, useFlink } from "./harness/live.js";
 
 const flink = useFlink();
 

@@ -7,9 +7,9 @@ import { createServer } from "node:net";
 import { delimiter, join } from "node:path";
 import { afterAll, afterEach, beforeAll, expect, test } from "vitest";
 import { run } from "../helpers.js";
-import { useDescribedJob } from "./flink-command.js";
-import { COUNTER_JAR, flinkLib, flinkVersion } from "./jvm.js";
-import { cliLater } from "./live.js";
+import { useDescribedJob } from "./harness/flink-command.js";
+import { COUNTER_JAR, flinkLib, flinkVersion } from "./harness/jvm.js";
+import { cliLater } from "./harness/live.js";
 
 const { folder, jar, flink, configure } = useDescribedJob(flinkLib());
 let connections = 0;

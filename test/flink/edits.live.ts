@@ -3,11 +3,11 @@
 import { describe, expect, test } from "vitest";
 import { HARMLESS } from "../../src/job/changes/harmless.js";
 import { scratch } from "../helpers.js";
-import { EDITS, makePair, makeSinglePair, pairAt } from "./edits/edits.js";
-import { editsInJava } from "./edits/java.js";
-import { acceptingAll, judgePair } from "./edits/judge.js";
-import { flinkVersion } from "./jvm.js";
-import { useFlink } from "./live.js";
+import { EDITS, makePair, makeSinglePair, pairAt } from "./cases/edits/edits.js";
+import { editsInJava } from "./cases/edits/java.js";
+import { acceptingAll, judgePair } from "./cases/edits/judge.js";
+import { flinkVersion } from "./harness/jvm.js";
+import { useFlink } from "./harness/live.js";
 
 const folder = scratch().path;
 const flink = useFlink(...editsInJava(folder));

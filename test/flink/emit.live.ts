@@ -8,7 +8,7 @@ import {
   Types,
 } from "../../src/index.js";
 import { cli, cliJson, keyFromJson, output, range, scratch } from "../helpers.js";
-import { loadsFrom, useFlink } from "./live.js";
+import { loadsFrom, useFlink } from "./harness/live.js";
 
 const flink = useFlink();
 const folder = scratch();

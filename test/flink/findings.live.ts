@@ -3,7 +3,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { beforeAll, expect, test } from "vitest";
 import { cliJson } from "../helpers.js";
-import { cancelLive, cliLater, startLive, useFlink } from "./live.js";
+import { cancelLive, cliLater, startLive, useFlink } from "./harness/live.js";
 
 const flink = useFlink();
 

@@ -4,7 +4,7 @@ import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { cliJson, range, scratch } from "../helpers.js";
-import { archivedLoads, archiving, useFlink } from "./live.js";
+import { archivedLoads, archiving, useFlink } from "./harness/live.js";
 
 const flink = useFlink();
 const folder = scratch();

@@ -7,8 +7,8 @@ import { describe, expect, test } from "vitest";
 import { analyzeSkew } from "../../src/index.js";
 import { freePort } from "../free-port.js";
 import { CLI, cli, cliJson, output, range, scratch, total } from "../helpers.js";
-import { archivedLoads, archiving, useFlink } from "./live.js";
-import { keyOfNumber, onTenants, TENANTS } from "./state-jobs.js";
+import { keyOfNumber, onTenants, TENANTS } from "./cases/state-jobs.js";
+import { archivedLoads, archiving, useFlink } from "./harness/live.js";
 
 const flink = useFlink();
 const folder = scratch();

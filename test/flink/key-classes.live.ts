@@ -10,10 +10,10 @@ import { readSavepoint } from "../../dist/savepoint.js";
 import { idOfUid } from "../../src/core/operator-names.js";
 import { cli, cliJson, output, ROOT, range } from "../helpers.js";
 import { keysIn, sorted } from "../savepoint/readings.js";
-import { flinkLib } from "./jvm.js";
-import { useFlink } from "./live.js";
-import { migrations, setting, sourcesOf } from "./migrations.js";
-import { HEAP_TIMERS, INCREMENTAL, UUIDS } from "./state-jobs.js";
+import { HEAP_TIMERS, INCREMENTAL, UUIDS } from "./cases/state-jobs.js";
+import { flinkLib } from "./harness/jvm.js";
+import { useFlink } from "./harness/live.js";
+import { migrations, setting, sourcesOf } from "./harness/migrations.js";
 
 const flink = useFlink();
 const { save, finish, migrated, newFolder } = migrations(flink);

@@ -6,9 +6,6 @@ import { withFlags } from "../../src/report/commands.js";
 import { readSavepoint } from "../../src/savepoint/index.js";
 import { total } from "../helpers.js";
 import { migrate, WORKERS } from "../savepoint/fixtures.js";
-import { flinkVersion } from "./jvm.js";
-import { useFlink } from "./live.js";
-import { migrations, naming, setting, sourcesOf } from "./migrations.js";
 import {
   IN_FILES,
   keyOfNumber,
@@ -18,7 +15,10 @@ import {
   ROCKSDB,
   SNAPPY,
   TENANTS,
-} from "./state-jobs.js";
+} from "./cases/state-jobs.js";
+import { flinkVersion } from "./harness/jvm.js";
+import { useFlink } from "./harness/live.js";
+import { migrations, naming, setting, sourcesOf } from "./harness/migrations.js";
 
 const flink = useFlink();
 const { save, finish, migrated, plan, newFolder } = migrations(flink);

@@ -7,8 +7,8 @@ import { disk } from "../../src/savepoint/io/disk.js";
 import { openDatabase } from "../../src/savepoint/rocksdb/database.js";
 import { sourceAt } from "../../src/savepoint/state/snapshot.js";
 import { range, scratch } from "../helpers.js";
-import { flinkVersion } from "./jvm.js";
-import { useFlink } from "./live.js";
+import { flinkVersion } from "./harness/jvm.js";
+import { useFlink } from "./harness/live.js";
 
 const flink = useFlink();
 const work = scratch();

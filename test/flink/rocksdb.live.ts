@@ -5,10 +5,18 @@ import { cpSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { cli, cliJson } from "../helpers.js";
-import { flinkVersion } from "./jvm.js";
-import { useFlink } from "./live.js";
-import { migrations, naming, setting, sourcesOf } from "./migrations.js";
-import { HEAP_TIMERS, IN_FILES, INCREMENTAL, MERGED, onTenants, QUERIES, ROCKSDB } from "./state-jobs.js";
+import {
+  HEAP_TIMERS,
+  IN_FILES,
+  INCREMENTAL,
+  MERGED,
+  onTenants,
+  QUERIES,
+  ROCKSDB,
+} from "./cases/state-jobs.js";
+import { flinkVersion } from "./harness/jvm.js";
+import { useFlink } from "./harness/live.js";
+import { migrations, naming, setting, sourcesOf } from "./harness/migrations.js";
 
 const { save, finish, migrated, plan, newFolder } = migrations(useFlink());
 

@@ -6,9 +6,9 @@ import { join } from "node:path";
 import { beforeAll, expect, test, vi } from "vitest";
 import { blocksUnder } from "../docs.js";
 import { output, ROOT, run, scratch } from "../helpers.js";
-import { writeFlinkCommand } from "./flink-command.js";
-import { flinkLib } from "./jvm.js";
-import { useFlink } from "./live.js";
+import { writeFlinkCommand } from "./harness/flink-command.js";
+import { flinkLib } from "./harness/jvm.js";
+import { useFlink } from "./harness/live.js";
 
 const flink = useFlink();
 const folder = scratch();

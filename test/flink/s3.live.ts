@@ -2,9 +2,9 @@ import { dirname } from "node:path";
 import { expect, test } from "vitest";
 import { cliJson } from "../helpers.js";
 import { BUCKET, startMinio } from "../s3/minio.js";
-import { useFlink } from "./live.js";
-import { migrations, setting } from "./migrations.js";
-import { IN_FILES, INCREMENTAL, onTenants } from "./state-jobs.js";
+import { IN_FILES, INCREMENTAL, onTenants } from "./cases/state-jobs.js";
+import { useFlink } from "./harness/live.js";
+import { migrations, setting } from "./harness/migrations.js";
 
 const { save, finish, newFolder } = migrations(useFlink());
 

@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { analyzeSkew, loadSaltPlan, sqlKey } from "../../src/index.js";
 import { cli, cliJson, output, range, scratch, total } from "../helpers.js";
 import { sorted } from "../savepoint/readings.js";
-import { archivedLoads, archiving, useFlink } from "./live.js";
+import { archivedLoads, archiving, useFlink } from "./harness/live.js";
 
 const flink = useFlink();
 const folder = scratch();

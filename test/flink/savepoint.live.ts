@@ -3,8 +3,6 @@ import { idOfUid } from "../../src/core/operator-names.js";
 import { readSavepoint } from "../../src/savepoint/index.js";
 import { cliJson, range, scratch } from "../helpers.js";
 import { expectFlinksReading, keysIn, sorted } from "../savepoint/readings.js";
-import { flinkVersion } from "./jvm.js";
-import { useFlink } from "./live.js";
 import {
   IN_FILES,
   keyTypesOf,
@@ -14,7 +12,9 @@ import {
   SNAPPY,
   SQL_COLUMNS,
   saving,
-} from "./state-jobs.js";
+} from "./cases/state-jobs.js";
+import { flinkVersion } from "./harness/jvm.js";
+import { useFlink } from "./harness/live.js";
 
 const flink = useFlink();
 const folder = scratch();

@@ -7,7 +7,7 @@ import {
   sqlKey,
 } from "../../src/index.js";
 import { cli, cliJson, keyFromJson, output, range, tenants, total } from "../helpers.js";
-import { dealtLoads, loadsFrom, useFlink } from "./live.js";
+import { dealtLoads, loadsFrom, useFlink } from "./harness/live.js";
 
 const flink = useFlink();
 

@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { analyzeSkew, sqlKey } from "../../src/index.js";
 import { followBlocks } from "../docs.js";
 import { range, scratch } from "../helpers.js";
-import { useFlink } from "./live.js";
+import { useFlink } from "./harness/live.js";
 
 const flink = useFlink();
 const folder = scratch();

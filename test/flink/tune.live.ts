@@ -3,8 +3,8 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { cliJson, range, scratch } from "../helpers.js";
-import { archivedLoads, archiving, useFlink } from "./live.js";
-import { keyOfNumber, onTenants, QUERIES, saving, TENANTS } from "./state-jobs.js";
+import { keyOfNumber, onTenants, QUERIES, saving, TENANTS } from "./cases/state-jobs.js";
+import { archivedLoads, archiving, useFlink } from "./harness/live.js";
 
 const flink = useFlink();
 const folder = scratch();

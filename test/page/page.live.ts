@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { afterAll, afterEach, describe, expect, test } from "vitest";
 import { formatAmount } from "../../src/core/words.js";
-import { cliLater } from "../flink/live.js";
+import { cliLater } from "../flink/harness/live.js";
 import { cli, cliJson, output, ROOT, range, scratch } from "../helpers.js";
 import { routesOf, serve } from "../job/cluster.js";
 import { fixture } from "../savepoint/fixtures.js";

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { planJob } from "../../src/topology/index.js";
-import { sortedPlan } from "../flink/job-cases.js";
+import { sortedPlan } from "../flink/cases/job-cases.js";
 import { byMessage, range, vectors } from "../helpers.js";
 
 test.each(vectors("job-graphs"))(

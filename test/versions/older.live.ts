@@ -4,10 +4,10 @@ import { spawn } from "node:child_process";
 import { join } from "node:path";
 import { describe, expect, test, vi } from "vitest";
 import { diagnose } from "../../src/workflows/index.js";
-import { useDescribedJob } from "../flink/flink-command.js";
-import { COUNTER_JAR, flinkLib } from "../flink/jvm.js";
-import { cliLater } from "../flink/live.js";
-import { ON_LOOPBACK } from "../flink/processes.js";
+import { useDescribedJob } from "../flink/harness/flink-command.js";
+import { COUNTER_JAR, flinkLib } from "../flink/harness/jvm.js";
+import { cliLater } from "../flink/harness/live.js";
+import { ON_LOOPBACK } from "../flink/harness/processes.js";
 import { freePort } from "../free-port.js";
 
 describe.each(["FLINK_1_18", "FLINK_1_19"])("%s", (variable) => {

@@ -1,10 +1,10 @@
 // The row of the table of harmless differences that needs two versions of Flink at once.
 
 import { afterAll, expect, test } from "vitest";
-import { makeSinglePair } from "../flink/edits/edits.js";
-import { editsInJava } from "../flink/edits/java.js";
-import { judgePair } from "../flink/edits/judge.js";
-import { compileAgainst, flinkLib, startFlink } from "../flink/jvm.js";
+import { makeSinglePair } from "../flink/cases/edits/edits.js";
+import { editsInJava } from "../flink/cases/edits/java.js";
+import { judgePair } from "../flink/cases/edits/judge.js";
+import { compileAgainst, flinkLib, startFlink } from "../flink/harness/jvm.js";
 import { scratch } from "../helpers.js";
 
 const folder = scratch().path;

@@ -4,7 +4,7 @@ import { execFileSync } from "node:child_process";
 import { chmodSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { scratch } from "../helpers.js";
+import { scratch } from "../../helpers.js";
 import { JVM_OPTIONS } from "./jvm.js";
 
 /** Writes a script that starts Flink's client, with the configuration in the script's own folder. Returns its path. */
@@ -20,7 +20,7 @@ export function useDescribedJob(lib) {
   const folder = scratch();
   const [classes, jar] = [join(folder.path, "classes"), join(folder.path, "job.jar")];
   mkdirSync(classes);
-  const source = fileURLToPath(new URL("described/DescribedJob.java", import.meta.url));
+  const source = fileURLToPath(new URL("../java/described/DescribedJob.java", import.meta.url));
   execFileSync("javac", ["-proc:none", "-cp", join(lib, "*"), "-d", classes, source]);
   execFileSync("jar", ["--create", "--file", jar, "--main-class", "DescribedJob", "-C", classes, "."]);
   return {

@@ -3,8 +3,8 @@
 import { describe, expect, test } from "vitest";
 import { command, commandJson } from "../cli/in-process.js";
 import { scratch } from "../helpers.js";
+import { routesOf, serve } from "../job/cluster.js";
 import { fixture } from "../savepoint/fixtures.js";
-import { routesOf, serve } from "./cluster.js";
 
 const folder = scratch();
 let plans = 0;

@@ -4,8 +4,8 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
-import { compareJobs } from "../../../dist/job.js";
-import { migrateSavepoint } from "../../../dist/savepoint.js";
+import { compareJobs } from "../../../../dist/job.js";
+import { migrateSavepoint } from "../../../../dist/savepoint.js";
 import { requestOf } from "./jobs.js";
 
 let files = 0;

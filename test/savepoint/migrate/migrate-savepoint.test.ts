@@ -11,10 +11,10 @@ import {
 } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { migrateSavepoint, readSavepoint } from "../../src/savepoint/index.js";
-import { range, SLOW, total } from "../helpers.js";
-import { editable, fixture, migrate, planWith, salting, withUid, workbench } from "./fixtures.js";
-import { keysIn } from "./readings.js";
+import { migrateSavepoint, readSavepoint } from "../../../src/savepoint/index.js";
+import { range, SLOW, total } from "../../helpers.js";
+import { editable, fixture, migrate, planWith, salting, withUid, workbench } from "../fixtures.js";
+import { keysIn } from "../readings.js";
 
 const bench = workbench();
 const M = { maxParallelism: 720 };

@@ -12,7 +12,7 @@ import { pathToFileURL } from "node:url";
 import { describe, expect, test } from "vitest";
 import { readChunk } from "../../src/savepoint/format/snappy.js";
 import { readSavepoint } from "../../src/savepoint/index.js";
-import { KEY_TYPES, SQL_COLUMNS } from "../flink/state-jobs.js";
+import { KEY_TYPES, SQL_COLUMNS } from "../flink/cases/state-jobs.js";
 import { range, SLOW, seeded } from "../helpers.js";
 import { firstHandle, fixture, metadataOf, readingOf, withUid, workbench } from "./fixtures.js";
 import { expectFlinksReading, keysIn, sorted } from "./readings.js";

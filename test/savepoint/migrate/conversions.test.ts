@@ -14,9 +14,9 @@ import {
 } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { assignKeyToParallelOperator, planSalts, sqlKey, Types } from "../../src/index.js";
-import { migrateSavepoint, readSavepoint } from "../../src/savepoint/index.js";
-import { CLI, range, run, SLOW, total } from "../helpers.js";
+import { assignKeyToParallelOperator, planSalts, sqlKey, Types } from "../../../src/index.js";
+import { migrateSavepoint, readSavepoint } from "../../../src/savepoint/index.js";
+import { CLI, range, run, SLOW, total } from "../../helpers.js";
 import {
   editable,
   fixture,
@@ -29,8 +29,8 @@ import {
   salting,
   withUid,
   workbench,
-} from "./fixtures.js";
-import { keysIn, sorted } from "./readings.js";
+} from "../fixtures.js";
+import { keysIn, sorted } from "../readings.js";
 
 const bench = workbench();
 const contentsOf = (path) =>

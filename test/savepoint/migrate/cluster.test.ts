@@ -14,17 +14,17 @@ import {
 import { join } from "node:path";
 import fc from "fast-check";
 import { afterEach, describe, expect, test, vi } from "vitest";
-import { migrateSavepoint } from "../../src/savepoint/index.js";
-import { disk } from "../../src/savepoint/io/disk.js";
-import { partsOfJoin } from "../../src/savepoint/io/s3-join.js";
-import { runClusterTask } from "../../src/savepoint/migrate/cluster/cluster-task.js";
-import { jobManifest, parsePodTemplate } from "../../src/savepoint/migrate/cluster/manifest.js";
-import { splitEvenly } from "../../src/savepoint/migrate/splits.js";
-import { filesOf } from "../../src/savepoint/state/operators.js";
-import { command, commandJson } from "../cli/in-process.js";
-import { cli, output, range, SEEDED, SLOW, total } from "../helpers.js";
-import { checkpointIn, fixture, metadataOf, planWith, readingOf, salting, workbench } from "./fixtures.js";
-import { keysIn, sorted } from "./readings.js";
+import { migrateSavepoint } from "../../../src/savepoint/index.js";
+import { disk } from "../../../src/savepoint/io/disk.js";
+import { partsOfJoin } from "../../../src/savepoint/io/s3-join.js";
+import { runClusterTask } from "../../../src/savepoint/migrate/cluster/cluster-task.js";
+import { jobManifest, parsePodTemplate } from "../../../src/savepoint/migrate/cluster/manifest.js";
+import { splitEvenly } from "../../../src/savepoint/migrate/splits.js";
+import { filesOf } from "../../../src/savepoint/state/operators.js";
+import { command, commandJson } from "../../cli/in-process.js";
+import { cli, output, range, SEEDED, SLOW, total } from "../../helpers.js";
+import { checkpointIn, fixture, metadataOf, planWith, readingOf, salting, workbench } from "../fixtures.js";
+import { keysIn, sorted } from "../readings.js";
 
 const bench = workbench();
 const M = { maxParallelism: 100 };

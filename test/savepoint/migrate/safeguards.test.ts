@@ -13,10 +13,10 @@ import {
 } from "node:fs";
 import { join } from "node:path";
 import { afterEach, describe, expect, test, vi } from "vitest";
-import { migrateSavepoint, readSavepoint } from "../../src/savepoint/index.js";
-import { disk } from "../../src/savepoint/io/disk.js";
-import { command } from "../cli/in-process.js";
-import { cli, output, SLOW } from "../helpers.js";
+import { migrateSavepoint, readSavepoint } from "../../../src/savepoint/index.js";
+import { disk } from "../../../src/savepoint/io/disk.js";
+import { command } from "../../cli/in-process.js";
+import { cli, output, SLOW } from "../../helpers.js";
 import {
   asDeletedOnCancel,
   checkpointIn,
@@ -28,7 +28,7 @@ import {
   salting,
   withUid,
   workbench,
-} from "./fixtures.js";
+} from "../fixtures.js";
 
 const bench = workbench();
 const M = { maxParallelism: 720 };

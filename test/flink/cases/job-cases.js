@@ -1,6 +1,6 @@
 // Random jobs for Flink to plan, in the form that planJob takes.
 
-import { range, seeded } from "../random.js";
+import { range, seeded } from "../../random.js";
 
 const PARTITIONERS = ["rebalance", "rescale", "shuffle", "broadcast", "global", "keyBy", "partitionCustom"];
 

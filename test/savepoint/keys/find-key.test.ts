@@ -1,11 +1,11 @@
 import { describe, expect, test } from "vitest";
-import { idOfUid } from "../../src/core/operator-names.js";
-import { parseKeyType } from "../../src/index.js";
-import { migrateSavepoint, readSavepoint } from "../../src/savepoint/index.js";
-import { command, commandJson } from "../cli/in-process.js";
-import { UUIDS } from "../flink/state-jobs.js";
-import { fixture, planWith, readingOf, salting, withUid, workbench } from "./fixtures.js";
-import { expectFlinksReading, keysIn, sorted } from "./readings.js";
+import { idOfUid } from "../../../src/core/operator-names.js";
+import { parseKeyType } from "../../../src/index.js";
+import { migrateSavepoint, readSavepoint } from "../../../src/savepoint/index.js";
+import { command, commandJson } from "../../cli/in-process.js";
+import { UUIDS } from "../../flink/cases/state-jobs.js";
+import { fixture, planWith, readingOf, salting, withUid, workbench } from "../fixtures.js";
+import { expectFlinksReading, keysIn, sorted } from "../readings.js";
 
 const bench = workbench();
 const FEW = "few\x1b[2J";

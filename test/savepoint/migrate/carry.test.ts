@@ -2,13 +2,13 @@
 
 import { existsSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { idOfUid } from "../../src/core/operator-names.js";
-import { planSalts, Types } from "../../src/index.js";
-import { migrateSavepoint, readSavepoint } from "../../src/savepoint/index.js";
-import { command } from "../cli/in-process.js";
-import { pairOf } from "../job/descriptions.js";
-import { fixture, metadataOf, withUid, workbench } from "./fixtures.js";
-import { keysIn } from "./readings.js";
+import { idOfUid } from "../../../src/core/operator-names.js";
+import { planSalts, Types } from "../../../src/index.js";
+import { migrateSavepoint, readSavepoint } from "../../../src/savepoint/index.js";
+import { command } from "../../cli/in-process.js";
+import { pairOf } from "../../job/descriptions.js";
+import { fixture, metadataOf, withUid, workbench } from "../fixtures.js";
+import { keysIn } from "../readings.js";
 
 const bench = workbench();
 const TENANTS = fixture("tenants");

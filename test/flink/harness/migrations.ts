@@ -1,8 +1,8 @@
 // The steps that the live tests of a migration share.
 
 import { join } from "node:path";
-import { cli, cliJson, output, scratch } from "../helpers.js";
-import { saving, TENANTS } from "./state-jobs.js";
+import { cli, cliJson, output, scratch } from "../../helpers.js";
+import { saving, TENANTS } from "../cases/state-jobs.js";
 
 export const setting = (maxParallelism, config) => ({
   ...config,

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { KeyCounter } from "../../src/savepoint/migrate/tasks/key-counter.js";
+import { KeyCounter } from "../../../src/savepoint/migrate/tasks/key-counter.js";
 
 /** Counts key groups of these sizes, whose keys are Longs from 0 up. Each key comes twice, as if in two states. */
 function countOf(sizes) {

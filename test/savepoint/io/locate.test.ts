@@ -3,11 +3,11 @@
 import { cpSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { migrateSavepoint, readSavepoint } from "../../src/savepoint/index.js";
-import { partSize } from "../../src/savepoint/io/s3-upload.js";
-import { command, commandJson } from "../cli/in-process.js";
-import { range, total } from "../helpers.js";
-import { checkpointIn, fixture, workbench } from "./fixtures.js";
+import { migrateSavepoint, readSavepoint } from "../../../src/savepoint/index.js";
+import { partSize } from "../../../src/savepoint/io/s3-upload.js";
+import { command, commandJson } from "../../cli/in-process.js";
+import { range, total } from "../../helpers.js";
+import { checkpointIn, fixture, workbench } from "../fixtures.js";
 
 const bench = workbench();
 

@@ -1,6 +1,6 @@
 // Seeded jobs, as plain data that edits.js can change, and the request that has EditedJob.java build each.
 
-import { range } from "../../random.js";
+import { range } from "../../../random.js";
 
 const COLUMNS = ["id", "k", "j", "a", "b", "maybe"];
 const TIMES = "ts TIMESTAMP(3), pt AS PROCTIME(), WATERMARK FOR ts AS ts - INTERVAL '1' SECOND";

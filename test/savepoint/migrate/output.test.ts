@@ -3,10 +3,10 @@
 import { existsSync } from "node:fs";
 import { setTimeout } from "node:timers/promises";
 import { afterEach, expect, test, vi } from "vitest";
-import { disk } from "../../src/savepoint/io/disk.js";
-import { NewFiles } from "../../src/savepoint/migrate/output/new-files.js";
-import { range, SLOW } from "../helpers.js";
-import { fixture, migrate, WORKERS, workbench } from "./fixtures.js";
+import { disk } from "../../../src/savepoint/io/disk.js";
+import { NewFiles } from "../../../src/savepoint/migrate/output/new-files.js";
+import { range, SLOW } from "../../helpers.js";
+import { fixture, migrate, WORKERS, workbench } from "../fixtures.js";
 
 const bench = workbench();
 const { create, publish } = disk;

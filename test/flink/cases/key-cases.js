@@ -1,6 +1,6 @@
 // The keys that Flink is asked to hash, as JSON: every type at its edges, and composites drawn from those.
 
-import { range, seeded } from "../random.js";
+import { range, seeded } from "../../random.js";
 
 const signed = (bits) => [0, 1, -1, 42, 2 ** (bits - 1) - 1, -(2 ** (bits - 1))];
 const powers = (...exponents) => exponents.flatMap((n) => [2n ** n - 1n, -(2n ** n)].map(String));

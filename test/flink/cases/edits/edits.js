@@ -1,7 +1,7 @@
 // Edits that people make to a job. Each changes the job's first query or branch, and says of which kinds that may be.
 // "isHarmless" is what its author would expect: that the job goes on as if it had always been so.
 
-import { seeded } from "../../random.js";
+import { seeded } from "../../../random.js";
 import { makeBranch, makeQuery, makeSqlJob, makeStreamJob, QUERIES, STATEFUL_STEPS } from "./jobs.js";
 
 const ANY_QUERY = Object.keys(QUERIES);

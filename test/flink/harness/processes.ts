@@ -4,8 +4,8 @@ import { spawn } from "node:child_process";
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, vi } from "vitest";
-import { freePort } from "../free-port.js";
-import { scratch } from "../helpers.js";
+import { freePort } from "../../free-port.js";
+import { scratch } from "../../helpers.js";
 import { flinkLib, JVM_OPTIONS } from "./jvm.js";
 
 export const ON_LOOPBACK = [

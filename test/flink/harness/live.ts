@@ -2,9 +2,9 @@ import { execFile } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, vi } from "vitest";
-import { analyzeSkew, parseKeyType } from "../../src/index.js";
-import { freePort } from "../free-port.js";
-import { CLI, range } from "../helpers.js";
+import { analyzeSkew, parseKeyType } from "../../../src/index.js";
+import { freePort } from "../../free-port.js";
+import { CLI, range } from "../../helpers.js";
 import { compile, startFlink } from "./jvm.js";
 
 /** Real Flink, for the length of a test file. */

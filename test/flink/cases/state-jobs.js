@@ -1,6 +1,6 @@
 // The jobs that savepoints are taken of, as requests for java/StateJob.java.
 
-import { range } from "../random.js";
+import { range } from "../../random.js";
 
 export const TENANTS = range(30, (i) => (i === 7 ? "Zürich 東京 😀" : `tenant-${i}`));
 

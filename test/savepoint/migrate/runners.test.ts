@@ -4,10 +4,10 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFile
 import { availableParallelism } from "node:os";
 import { join, relative } from "node:path";
 import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
-import { migrateSavepoint } from "../../src/savepoint/index.js";
-import { disk } from "../../src/savepoint/io/disk.js";
-import { output, ROOT, range, SLOW, total } from "../helpers.js";
-import { userProject } from "../package/project.js";
+import { migrateSavepoint } from "../../../src/savepoint/index.js";
+import { disk } from "../../../src/savepoint/io/disk.js";
+import { output, ROOT, range, SLOW, total } from "../../helpers.js";
+import { userProject } from "../../package/project.js";
 import {
   checkpointIn,
   fixture,
@@ -17,8 +17,8 @@ import {
   salting,
   WORKERS,
   workbench,
-} from "./fixtures.js";
-import { keysIn, sorted } from "./readings.js";
+} from "../fixtures.js";
+import { keysIn, sorted } from "../readings.js";
 
 const bench = workbench();
 const M = { maxParallelism: 100 };

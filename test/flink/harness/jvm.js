@@ -16,7 +16,9 @@ export function flinkLib(variable = "FLINK_LIB") {
   throw new Error(HOW_TO_GET_FLINK.replaceAll("FLINK_LIB", variable));
 }
 
-export const COUNTER_JAR = fileURLToPath(new URL("../../java/flink-keygroups-counter.jar", import.meta.url));
+export const COUNTER_JAR = fileURLToPath(
+  new URL("../../../java/flink-keygroups-counter.jar", import.meta.url),
+);
 
 /** Such as "1.20". */
 export function flinkVersion() {
@@ -28,7 +30,9 @@ export const compile = (...others) => compileAgainst(flinkLib(), ...others);
 
 export function compileAgainst(lib, ...others) {
   const jars = join(lib, "*") + delimiter + COUNTER_JAR;
-  const folders = [new URL("java", import.meta.url), ...others].map((folder) => fileURLToPath(folder));
+  const folders = [new URL("../java/common", import.meta.url), ...others].map((folder) =>
+    fileURLToPath(folder),
+  );
   const sources = folders
     .flatMap((path) => readdirSync(path).map((name) => join(path, name)))
     .filter((path) => path.endsWith(".java"));
