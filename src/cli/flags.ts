@@ -3,7 +3,7 @@
 import { Option } from "commander";
 import { badValue } from "../core/errors.js";
 import { checkParallelism, wrongValue } from "../core/guards.js";
-import { flagOf, OPTIONS, type OptionSpec, type Syntax } from "../workflows/option-table.js";
+import { type FlagSyntax, flagOf, OPTIONS, type OptionSpec } from "../workflows/option-table.js";
 
 /** `Number` alone would take "", "0x10" and "1e1" too. Other text stays text, for the library's guard to show. */
 export const numeric = (text: string): number =>
@@ -66,7 +66,7 @@ function addHeader(line: string, earlier: Record<string, string> = {}): Record<s
 
 type Parser = (text: string, earlier: never) => unknown;
 
-const PARSERS: Partial<Record<Syntax, Parser>> = {
+const PARSERS: Partial<Record<FlagSyntax, Parser>> = {
   number: numeric,
   list: collect,
   parallelisms: readParallelisms,

@@ -1,7 +1,8 @@
 // Turns what a file or an argument says into a value of a known type.
 
 import { isLosslessNumber, parse } from "lossless-json";
-import { isInt32, wrongKind } from "../core/guards.js";
+import { OptionName } from "../core/errors.js";
+import { isInt32, wrongKind, wrongValue } from "../core/guards.js";
 import { mapFields } from "../keys/fields.js";
 import { wrongKeyKind, wrongKeyValue } from "../keys/key-errors.js";
 import type { ValueType } from "../keys/key-type.js";
@@ -84,7 +85,12 @@ export function toWeight(value: unknown, commaLocale: boolean): number {
 function toInteger(digits: string, type: string): number {
   const value = Number(digits);
   if (isInt32(value)) return value;
-  throw wrongKeyValue(type, "within range", digits, 'For 64 bits, pass `type: "Long"` or `sql: "BIGINT"`');
+  throw wrongValue(
+    new OptionName("type", "key"),
+    `within range for ${type}`,
+    digits,
+    'For 64 bits, pass `type: "Long"` or `sql: "BIGINT"`',
+  );
 }
 
 function toBoolean(text: string, type: string): boolean {

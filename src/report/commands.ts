@@ -8,7 +8,7 @@ import type { SnapshotOptions } from "../savepoint/keys/snapshot-reader.js";
 import type { Remedy } from "../skew/report.js";
 import type { NextStep } from "../workflows/diagnose.js";
 import type { JudgingOptions } from "../workflows/keys/weigh.js";
-import { flagOf, OPTIONS, type Syntax } from "../workflows/option-table.js";
+import { type FlagSyntax, flagOf, OPTIONS } from "../workflows/option-table.js";
 
 /**
  * A message names an option in backticks, alone or with a value. A user's own text may have backticks too. It is always
@@ -73,7 +73,7 @@ export function wordsFor(options: object): string[] {
   });
 }
 
-function valuesOf(syntax: Syntax, value: unknown): string[] {
+function valuesOf(syntax: FlagSyntax, value: unknown): string[] {
   switch (syntax) {
     case "parallelisms":
       return [formatParallelisms(value as number[])];

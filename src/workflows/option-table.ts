@@ -24,7 +24,7 @@ export type Check = (name: Name, value: unknown) => unknown;
  * - `parallelisms` is a range or a list in one word.
  * - The others repeat their flag for each field of an object.
  */
-export type Syntax =
+export type FlagSyntax =
   | "switch"
   | "no-switch"
   | "text"
@@ -37,7 +37,7 @@ export type Syntax =
   | "renames";
 
 export interface OptionSpec {
-  syntax: Syntax;
+  syntax: FlagSyntax;
   /** What the help calls its value. */
   value?: string;
   /** A command may say more exactly what the option means to it. */

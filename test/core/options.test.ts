@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import * as root from "../../src/index.js";
+import { generateRebalanceKeys, isKeyGroupsError } from "../../src/index.js";
 import { readJob } from "../../src/job/index.js";
 import { readSavepoint, readSavepointKeys } from "../../src/savepoint/index.js";
 import { assertBalanced, assertDeterministic } from "../../src/testing/index.js";
@@ -142,4 +143,23 @@ test("a callback's error stays in the chain when it has a cause of its own", () 
   for (const options of [{ keySelector: fail }, { weight: fail }, { keyType, keySelector: (n) => [n] }]) {
     expect(thrownBy(() => root.analyzeSkew([1], { ...size, ...options })).cause).toBe(own);
   }
+});
+
+test("isKeyGroupsError tells our errors from any other value", () => {
+  const thrownBy = (call) => {
+    try {
+      call();
+    } catch (error) {
+      return error;
+    }
+  };
+  const others = [
+    new RangeError("x"),
+    thrownBy(() => Buffer.alloc(-1)),
+    { code: "ERR_UNSAFE" },
+    null,
+    "ERR_UNSAFE",
+  ];
+  expect(isKeyGroupsError(thrownBy(() => generateRebalanceKeys(0)))).toBe(true);
+  expect(others.filter(isKeyGroupsError)).toEqual([]);
 });

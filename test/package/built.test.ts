@@ -25,12 +25,13 @@ const EXPORTS = {
   savepoint: {
     values: "migrateSavepoint readSavepoint readSavepointKeys",
     types:
-      "CarriedOperator ExecutionPlan MigrateOptions MigratedOperator Migration MigrationProgress OperatorState Preparation Rehearsal Savepoint SavepointKeys SavepointOperator SnapshotOptions",
+      "CarriedOperator JobDescription MigrateOptions MigratedOperator Migration MigrationProgress OperatorState Preparation Rehearsal Savepoint SavepointKeys SavepointOperator SnapshotOptions",
   },
   emit: { values: "emitJava emitPython emitSql", types: "SqlOptions" },
   job: {
-    values: "readJob",
-    types: "Finding JobLoads JobOptions Measure TaskManagerTotal TaskManagerLoad VertexLoads",
+    values: "compareJobs listJobs readJob",
+    types:
+      "CompareOptions ComparedOperator Fate JobComparison JobDescription ListedJob Finding JobLoads JobOptions Measure TaskManagerTotal TaskManagerLoad VertexLoads",
   },
   workflows: {
     values: "diagnose plan sweep tune",

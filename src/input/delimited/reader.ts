@@ -127,7 +127,7 @@ class TableReader implements RecordReader {
     const advice = cells.length === 1 ? ". If it is a key, remove the header and pass `header: false`" : "";
     throw badInput(
       `the header is repeated here, as when files are joined. Pass the files themselves, or remove the row${advice}`,
-      "header",
+      cells.length === 1 ? "header" : undefined,
     );
   }
 
@@ -145,7 +145,7 @@ class TableReader implements RecordReader {
     const mayHaveNoQuoting = this.layout.isTab && !this.hasDialect;
     return badInput(
       mayHaveNoQuoting ? `${problem}. A database's tab files have no quoting. ${NAME_A_DIALECT}` : problem,
-      "dialect",
+      mayHaveNoQuoting ? "dialect" : undefined,
     );
   }
 }

@@ -89,7 +89,10 @@ export function missingField(name: string, record: unknown, isKey: boolean): Err
   const advice = isKey
     ? `. To leave such records out, pass \`skipEmpty\`. To read it as NULL: ${NAME_A_DIALECT}`
     : "";
-  return badInput(`column ${show(name)}: the field is missing. ${listFields(record)}${advice}`, "skipEmpty");
+  return badInput(
+    `column ${show(name)}: the field is missing. ${listFields(record)}${advice}`,
+    isKey ? "skipEmpty" : undefined,
+  );
 }
 
 /** The fields of a change event that hold its rows. */

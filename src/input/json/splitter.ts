@@ -131,7 +131,10 @@ function afterPunctuation(expected: Expected, mark: string): Expected {
   if (expected === ", or ]" && mark === ",") return "value";
   if (expected.endsWith("]") && mark === "]") return "the end";
   const advice = expected === ", or ]" ? "" : '. For one record a line, pass `format: "jsonl"`';
-  throw badInput(`the JSON array is not valid: expected ${expected} here${advice}`, "format");
+  throw badInput(
+    `the JSON array is not valid: expected ${expected} here${advice}`,
+    advice ? "format" : undefined,
+  );
 }
 
 function blanksAt(text: string, offset: number): string {

@@ -26,8 +26,10 @@ import { hashSqlKey, sqlKeyReader } from "./sql-keys.js";
 import { statedKey, statedReaders } from "./stated-keys.js";
 import { ASK_THE_CLASS, doubtOf, holdsPojo, readableKey, type StoredKey } from "./stored-key.js";
 
-const STATE_THE_TYPE =
-  "State its type with `typeOf`, or pass `classpath` with the job's classes and Flink's jars";
+const STATE_THE_TYPE = {
+  advice: "State its type with `typeOf`, or pass `classpath` with the job's classes and Flink's jars",
+  option: "typeOf",
+};
 
 /** What the user tells of a key. */
 export interface KeyHelp {
@@ -121,10 +123,10 @@ async function keyOfPojo(
   });
   if (guesses.length === 0) return unproven(`we try to prove one only for 1 to ${MAX_POJO_FIELDS} fields`);
   if (!hasEntries(state))
-    return unproven(
-      "this kind of snapshot does not give up the keys that could prove it",
-      "State its type with `typeOf`",
-    );
+    return unproven("this kind of snapshot does not give up the keys that could prove it", {
+      advice: "State its type with `typeOf`",
+      option: "typeOf",
+    });
 
   const [fit, rival] = (await tryGuesses(state, await sampleKeys(state), guesses)).fitting;
   if (!fit) return unproven("none of the usual ones fits its keys", ASK_THE_CLASS);

@@ -20,6 +20,7 @@ export function weighedTypeOf(state: KeyedState): KeyType {
   if (!keys)
     throw unsupported(
       `the keys of operator ${labelOf(state.operator)} cannot be read: ${whyNoReader(state.key)}`,
+      state.key.wayOut?.option,
     );
   return keys.type;
 }

@@ -23,7 +23,7 @@ export interface StoredKey {
   ownClass?: ClassKeys | undefined;
   /** Why there is no `reader`, and the option that gets past that, if one does. */
   obstacle?: string | undefined;
-  wayOut?: string | undefined;
+  wayOut?: WayOut | undefined;
   /** Where there were several ways to read and hash it, the index of the one that its keys bore out. */
   recipe?: number | undefined;
   /** Set if the keys are too few to bear out what the user told. */
@@ -35,11 +35,20 @@ export interface KeyedState extends StoredState {
   key: StoredKey;
 }
 
-export const ASK_THE_CLASS = "Pass `classpath` with the job's classes and Flink's jars";
+/** A sentence of advice, and the option that it is about. */
+export interface WayOut {
+  advice: string;
+  option: string;
+}
+
+export const ASK_THE_CLASS: WayOut = {
+  advice: "Pass `classpath` with the job's classes and Flink's jars",
+  option: "classpath",
+};
 
 /** Why an operator's keys cannot be read or hashed, with the way out. */
 export const whyNoReader = ({ obstacle, wayOut }: StoredKey): string =>
-  [obstacle, wayOut].filter(Boolean).join(". ");
+  [obstacle, wayOut?.advice].filter(Boolean).join(". ");
 
 /** Whether the keys themselves can be had, and not only their hashes. */
 export const givesKeys = (state: KeyedState): boolean =>

@@ -174,7 +174,10 @@ function refuseUnsettled(outcomes: readonly OperatorFate[]): void {
     return `${labelOf((old ?? now)!)} is ${fate}: ${reason}${ways.length > 0 ? `. To go on, pass ${ways.join(", or ")}` : ""}`;
   });
   const more = unsettled.length - LISTED_REFUSALS;
-  throw unsafe([...sentences, ...(more > 0 ? [`The command compare lists ${more} more`] : [])].join(". "));
+  throw unsafe(
+    [...sentences, ...(more > 0 ? [`The command compare lists ${more} more`] : [])].join(". "),
+    unsettled[0]!.waysOut[0]?.[0]?.[0],
+  );
 }
 
 /** Flink prefers an operator's uid hash to its own id, if the savepoint has both. */

@@ -62,8 +62,8 @@ export async function findConversions(
   return conversions;
 }
 
-function refuse(reason: string | undefined, asError = unsupported): void {
-  if (reason !== undefined) throw asError(reason);
+function refuse(reason: string | undefined, asError = unsupported, option?: string): void {
+  if (reason !== undefined) throw asError(reason, option);
 }
 
 /** The operators that get a max parallelism of their own. It checks that each subtask of every operator gets a key group. */
@@ -106,8 +106,8 @@ function findRewrite(
   if (!keysMove && parts.every(isCanonical)) return undefined;
   refuse(whyHalfFinished(state.operator));
   // Keys that stay in their groups can be converted without being understood.
-  if (keysMove) refuse(whyKeysStay(state));
-  refuse(whyNotMergeable(parts, allowMixedSerializers), unsafe);
+  if (keysMove) refuse(whyKeysStay(state), unsupported, state.key.wayOut?.option);
+  refuse(whyNotMergeable(parts, allowMixedSerializers), unsafe, "allowMixedSerializers");
 
   const planned = salts?.plan?.maxParallelism;
   if (planned && maxParallelism === 1)

@@ -40,7 +40,7 @@ export class StateFiles {
   /** Finds a stream's file, and checks that it is long enough. */
   async find(stream: FileStream): Promise<FoundFile> {
     const file = this.found.get(stream.path) ?? (await this.search(stream));
-    if (!file) throw unavailable(`${this.place(stream.at)}: ${describeMissing(stream)}`);
+    if (!file) throw unavailable(`${this.place(stream.at)}: ${describeMissing(stream)}`, "filesIn");
     this.found.set(stream.path, file);
     const needed = (stream.start ?? 0) + stream.size;
     if (file.size >= needed) return file;

@@ -45,7 +45,7 @@ export function resolveSettings(
   const facts = all.length > 0 ? all.reduce(mergeFacts) : undefined;
   for (const option of ["window", "totals"] as const)
     if (options[option] && (!facts?.vertex || input.kind === "counter"))
-      throw badCall(`\`${option}\` goes with \`from\` and a running job`, "from");
+      throw badCall(`\`${option}\` goes with \`from\` and a running job`, option);
 
   const jobType = facts?.key.type;
   const knownType = jobType && plan && unsalting(jobType, plan.type) ? plan.type : jobType;
@@ -112,14 +112,17 @@ function checkSameKind(type: KeyType, { key: { isSql }, label }: Facts, allowsWh
 
 export function requireType({ type, facts, input, from }: Settings): KeyType {
   if (type) return type;
-  if (input.facts?.stored && from.length === 0)
-    throw unsupported(`the savepoint's keys cannot be read: ${whyNoReader(input.facts.stored.state.key)}`);
+  const storedKey = input.facts?.stored?.state.key;
+  if (storedKey && from.length === 0)
+    throw unsupported(
+      `the savepoint's keys cannot be read: ${whyNoReader(storedKey)}`,
+      storedKey.wayOut?.option,
+    );
   const why = facts ? `${facts.label} does not tell the key type: ${facts.key.whyNoType}. So ` : "";
-  const error = badCall(
+  throw badCall(
     `${why}name the key's type, since each hashes differently: \`type\` String, Long, Integer, ... for a DataStream job, or \`sql\` STRING, BIGINT, ... for a SQL job`,
-    "type",
+    facts?.key.isSql ? "sql" : "type",
   );
-  throw Object.assign(error, { option: facts?.key.isSql ? "sql" : "type" });
 }
 
 /** @param fallback one to assume when nothing else gives it */
