@@ -4,7 +4,7 @@
 import { scramble } from "../core/arithmetic.js";
 import { badValue } from "../core/errors.js";
 import { IntIndex } from "../core/int-index.js";
-import { checkWeight, imbalanceOf, type KeySink, peak, restAt, subtaskLoads, sum } from "../core/loads.js";
+import { checkWeight, imbalanceOf, type KeySink, peak, restAt, subtaskLoads } from "../core/loads.js";
 import type { KeyType } from "./key-type.js";
 
 /** About 130 MB of arrays. */
@@ -28,7 +28,6 @@ export class HashedWeights {
   private weights = new Float64Array(1024);
   private total = 0;
   private rest = 0;
-  private restToday: readonly number[] | undefined;
   private readonly estimateBeyond: number | undefined;
 
   /** @param estimateBeyond a number of keys from which it lets the lighter ones go. Without it, all are kept */
@@ -41,7 +40,6 @@ export class HashedWeights {
       hashes: this.hashes.values,
       weights: this.weights.subarray(0, this.hashes.size),
       rest: this.rest,
-      restToday: this.restToday,
     };
   }
 
@@ -61,9 +59,8 @@ export class HashedWeights {
     this.weights[this.hashes.numberOf(hash)]! += weight;
   }
 
-  addRest(byKeyGroup: readonly number[]): void {
-    this.rest += sum(byKeyGroup);
-    this.restToday = byKeyGroup;
+  addRest(weight: number): void {
+    this.rest += weight;
   }
 
   private makeRoom(): void {
@@ -97,6 +94,13 @@ export function keyGroupLoadsAt(
   const loads = Float64Array.from(restAt(maxParallelism, rest, restToday));
   for (let i = 0; i < hashes.length; i++) loads[hashes[i]! % maxParallelism]! += weights[i]!;
   return Array.from(loads);
+}
+
+/** The same load, which then also tells where its rest lies today. */
+export function withRestToday(load: HashedLoad, keyGroupLoads: readonly number[]): HashedLoad {
+  if (load.rest === 0) return load;
+  const known = keyGroupLoadsAt({ ...load, rest: 0, restToday: undefined }, keyGroupLoads.length);
+  return { ...load, restToday: keyGroupLoads.map((total, group) => Math.max(0, total - known[group]!)) };
 }
 
 export function worstImbalanceAt(

@@ -3,6 +3,7 @@ import { checkFunction, checkIterable } from "../core/guards.js";
 import { resolveMaxParallelism } from "../core/key-groups.js";
 import { checkPlacement } from "../core/options.js";
 import { type OperatorSize, PLACEMENT_OPTIONS, type Placement } from "../keys/assigner.js";
+import type { HashedWeights } from "../keys/hashed-weights.js";
 import { checkKeyType, type FlinkKeyType } from "../keys/key-type.js";
 import { type KeySelection, selectKey } from "../keys/selector.js";
 import type { SkewReport } from "./report.js";
@@ -28,14 +29,18 @@ interface RecordTally<R> {
 }
 
 /** @param more the names of the options that the caller takes besides */
-function createRecordTally<R, K>(options: SkewOptions<R, K>, more: readonly string[] = []): RecordTally<R> {
+function createRecordTally<R, K>(
+  options: SkewOptions<R, K>,
+  more: readonly string[] = [],
+  hashes?: HashedWeights,
+): RecordTally<R> {
   checkPlacement("options", options, [...PLACEMENT_OPTIONS, "keySelector", "weight", ...more]);
   const { parallelism, keyType, keySelector, weight } = options;
   const maxParallelism = resolveMaxParallelism(parallelism, options.maxParallelism);
   if (keySelector !== undefined) checkFunction("keySelector", keySelector);
   if (weight !== undefined) checkFunction("weight", weight);
   const type = keyType === undefined ? undefined : checkKeyType(keyType);
-  const tally = new Tally({ parallelism, maxParallelism, type, weighted: weight !== undefined });
+  const tally = new Tally({ parallelism, maxParallelism, type, weighted: weight !== undefined, hashes });
   let index = 0;
   const add = (record: R) => {
     try {
@@ -53,9 +58,10 @@ export function tallyRecords<R, K>(
   records: Iterable<R>,
   options: SkewOptions<R, K>,
   more?: readonly string[],
+  hashes?: HashedWeights,
 ): Tally {
   checkIterable("records", records);
-  const { tally, add } = createRecordTally(options, more);
+  const { tally, add } = createRecordTally(options, more, hashes);
   for (const record of records) add(record);
   return tally;
 }

@@ -68,21 +68,24 @@ export function leastBusiestLoad(heaviestFirst: readonly number[], parallelism: 
   return load;
 }
 
+/** Whether the heaviest key has nothing but NULLs, and overloads a subtask by itself. */
+export function hasHotNull({ report, keys: [heaviest], type }: Findings): boolean {
+  if (!heaviest || heaviest.weight * report.parallelism <= report.total) return false;
+  const fields = type!.toJson(heaviest.key);
+  return Array.isArray(fields) && fields.length > 0 && fields.every((field) => field === null);
+}
+
 /** @param limit the imbalance that the user accepts */
-export function explainFindings(
-  { report, keys, distinctKeys, weighted, type }: Findings,
-  limit: number,
-): Explanation {
+export function explainFindings(findings: Findings, limit: number): Explanation {
+  const { report, keys, distinctKeys, weighted, type } = findings;
   const { loads, total, parallelism } = report;
   const busiest = loads.indexOf(peak(loads));
   const alone = (key: TopKey | undefined) => ((key?.weight ?? 0) * parallelism) / total;
-  const fields = keys[0]?.key;
-  const isNull = Array.isArray(fields) && fields.length > 0 && fields.every((field) => field === null);
   const mayBeChance = !weighted && couldBeLuck(peak(loads), total, parallelism);
   return {
     distinctKeys: distinctKeys === Infinity ? null : distinctKeys,
     heaviestKeyAlone: alone(keys.find(({ subtask }) => subtask === busiest)),
-    hasHotNull: isNull && alone(keys[0]) > 1,
+    hasHotNull: hasHotNull(findings),
     looksLikeTime:
       type !== undefined &&
       looksLikeTime(

@@ -1,3 +1,4 @@
+import type { HashedLoad } from "../keys/hashed-weights.js";
 import type { KeyType } from "../keys/key-type.js";
 
 /**
@@ -58,9 +59,22 @@ export interface Findings {
   topKeyStates: (Map<string, number> | undefined)[];
 }
 
+/** Findings with the hash and the weight of far more keys than they name. Remedies are worked out from those. */
+export interface HashedFindings extends Findings {
+  load: HashedLoad;
+}
+
 /** One way out, with what it would reach. */
 export interface Remedy {
-  kind: "two-phase" | "fewer-subtasks" | "more-subtasks" | "max-parallelism" | "salt-plan" | "split-keys";
+  kind:
+    | "two-phase"
+    | "split-distinct"
+    | "bypass-nulls"
+    | "fewer-subtasks"
+    | "more-subtasks"
+    | "max-parallelism"
+    | "salt-plan"
+    | "split-keys";
   parallelism: number;
   maxParallelism: number;
   busiestLoad: number;
@@ -69,6 +83,8 @@ export interface Remedy {
   state: "kept" | "migrated" | "lost";
   /** Set where not every key is known. Otherwise the figures are what the remedy's own command gives. */
   estimate?: true;
+  /** The least and the most that the imbalance may be. An estimate has it unless it is right to within a tenth. */
+  range?: [least: number, most: number];
 }
 
 /** What it takes to put a report's cause into words. */

@@ -1,5 +1,6 @@
 import { keyGroupOfHash, ownerOf } from "../core/arithmetic.js";
 import { checkWeight, idleIn, imbalanceOf, peak, restAt, subtaskLoads, sum } from "../core/loads.js";
+import type { HashedWeights } from "../keys/hashed-weights.js";
 import { identityOf, type KeyType } from "../keys/key-type.js";
 import { typeLikeFirst } from "../keys/selector.js";
 import { copyKey } from "../keys/values/copy-key.js";
@@ -15,6 +16,8 @@ export interface TallySettings {
   /** Without it, the first key fixes the type. */
   type: KeyType | undefined;
   weighted: boolean;
+  /** Gets every key too, for a caller that will deal them out in other ways. */
+  hashes?: HashedWeights | undefined;
 }
 
 /** Adds up weighted keys in fixed memory, and reports on them. */
@@ -47,6 +50,7 @@ export class Tally {
     if (load === 0) return;
     this.total += load;
     this.keyGroupLoads[keyGroup]! += load;
+    this.settings.hashes?.add(hashCode, load);
     this.heavyKeys.add(identity, key, hashCode, load, stateName);
   }
 
@@ -60,6 +64,7 @@ export class Tally {
     for (const [group, load] of restAt(this.settings.maxParallelism, weight, byKeyGroup).entries())
       this.keyGroupLoads[group]! += load;
     this.total += weight;
+    this.settings.hashes?.addRest(weight);
     this.heavyKeys.admitLoss(error);
   }
 

@@ -3,14 +3,22 @@ import { checkAtLeast, checkObject, wrongValue } from "../core/guards.js";
 import { computeDefaultMaxParallelism } from "../core/key-groups.js";
 import { PLANNED_IMBALANCE } from "../core/parallelisms.js";
 import { describePlacement, wrap } from "../core/words.js";
+import { withRestToday } from "../keys/hashed-weights.js";
 import { type SkewOptions, tallyRecords } from "../skew/analyzer.js";
 import { BALANCED, explainFindings } from "../skew/cause.js";
-import { findRemedies, firstChoice } from "../skew/remedies/remedies.js";
-import type { Findings, Remedy, SkewReport } from "../skew/report.js";
+import { advise } from "../skew/remedies/advice.js";
+import { tableForRemedies } from "../skew/remedies/estimate.js";
+import type { HashedFindings, Remedy, SkewReport } from "../skew/report.js";
 import { drawLoads } from "../text/chart.js";
-import { describeCause, describeChance, describeIdle, describeTopKeys } from "../text/describe.js";
+import {
+  describeCause,
+  describeChance,
+  describeIdle,
+  describeTopKeys,
+  KEYS_LIKE_TIMES,
+} from "../text/describe.js";
 import { formatImbalance } from "../text/format.js";
-import { describeHotNull, describeRemedies } from "../text/remedies.js";
+import { describeHotNull, describeRemedies, IF_IT_IS_A_REDUCE } from "../text/remedies.js";
 import { noRecords } from "./assert-deterministic.js";
 
 /** The options of `analyzeSkew`, and the limit to assert. */
@@ -34,16 +42,19 @@ export function assertBalanced<const R, const K = R>(
   checkObject("options", options);
   const { maxImbalance = BALANCED } = options;
   checkAtLeast("maxImbalance", maxImbalance, 1);
-  const tally = tallyRecords(records, options, ["maxImbalance"]);
+  const hashes = tableForRemedies(Number(options.parallelism));
+  const tally = tallyRecords(records, options, ["maxImbalance"], hashes);
   if (tally.records === 0) throw noRecords();
   const findings = tally.findings(maxImbalance);
   if (findings.report.total === 0) throw wrongValue("the total weight of the records", "above 0", 0);
-  if (findings.report.imbalance > maxImbalance) throw badInput(failure(findings, maxImbalance));
+  if (findings.report.imbalance <= maxImbalance) return;
+  const load = withRestToday(hashes.load, findings.report.keyGroupLoads);
+  throw badInput(failure({ ...findings, load }, maxImbalance));
 }
 
-function failure(findings: Findings, maxImbalance: number): string {
+function failure(findings: HashedFindings, maxImbalance: number): string {
   const { report } = findings;
-  const remedies = findRemedies(findings, maxImbalance);
+  const { remedies, first } = advise(findings, maxImbalance);
   const explanation = explainFindings(findings, maxImbalance);
   return [
     `Keys are skewed: imbalance ${formatImbalance(report.imbalance, maxImbalance)} is over the limit of ${maxImbalance}.`,
@@ -54,7 +65,8 @@ function failure(findings: Findings, maxImbalance: number): string {
     ...describeCause(report, explanation),
     ...describeRemedies(remedies, null, explanation.hasHotNull),
     ...describeHotNull(explanation),
-    ...wrap(`Fix: ${howTo(firstChoice(remedies, maxImbalance)!, report, maxImbalance)}`),
+    ...(remedies[0]!.kind === "two-phase" ? wrap(`${IF_IT_IS_A_REDUCE} aggregate in two phases.`) : []),
+    ...wrap(explanation.looksLikeTime ? KEYS_LIKE_TIMES : `Fix: ${howTo(first!, report, maxImbalance)}`),
     ...describeChance(report.total, explanation),
   ].join("\n");
 }

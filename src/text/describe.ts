@@ -69,6 +69,9 @@ export function describeChance(total: number, { recordsNeeded }: Explanation): s
   );
 }
 
+export const NEARLY_IDLE =
+  "This operator is nearly idle, so it holds nothing back, however its records fall.";
+
 export const KEYS_LIKE_TIMES: string =
   "These keys look like times. If they follow the clock, all records have the same key at any moment, so one subtask works and the others idle, however even the totals are. " +
   "No placement of the keys mends that: add another field to the key. The job's state is then lost.";

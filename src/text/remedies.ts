@@ -4,6 +4,7 @@ import type { Explanation, Remedy } from "../skew/report.js";
 import { formatTable } from "./format.js";
 
 const SPLITTING: Record<Operation, string> = {
+  sink: "split keys",
   aggregate: "split keys, and aggregate in two stages",
   join: "split keys, and copy the join's other side",
   rank: "split keys, and rank in two stages",
@@ -16,9 +17,16 @@ export function splitLabel(operation: Operation | null, isNull: boolean): string
 
 const STATES: Record<Remedy["state"], string> = { kept: "kept", migrated: "migrate it", lost: "lost" };
 
-export function formatFigure(imbalance: number, isEstimate: boolean | undefined): string {
-  return `${isEstimate ? "about " : ""}${imbalance.toFixed(2)}`;
+export function formatFigure({
+  imbalance,
+  estimate,
+  range,
+}: Pick<Remedy, "imbalance" | "estimate" | "range">): string {
+  if (range) return range.map((end) => end.toFixed(2)).join(" to ");
+  return `${estimate ? "about " : ""}${imbalance.toFixed(2)}`;
 }
+
+export const IF_IT_IS_A_REDUCE = "If this operator is a sum, a count or another reduce,";
 
 export function labelOfRemedy(
   { kind, parallelism, maxParallelism }: Remedy,
@@ -27,6 +35,8 @@ export function labelOfRemedy(
 ): string {
   return {
     "two-phase": "two phases, in an aggregate that can merge",
+    "split-distinct": "Flink's split of DISTINCT",
+    "bypass-nulls": "NULLs sent round the join",
     "fewer-subtasks": `fewer subtasks: parallelism ${parallelism}`,
     "more-subtasks": `more subtasks: parallelism ${parallelism}`,
     "max-parallelism": `tuning: max parallelism ${maxParallelism}`,
@@ -44,7 +54,7 @@ export function describeRemedies(
   const rows = remedies.map((remedy) => [
     `  ${labelOfRemedy(remedy, operation, isNull)}`,
     formatAmount(remedy.busiestLoad),
-    formatFigure(remedy.imbalance, remedy.estimate),
+    formatFigure(remedy),
     STATES[remedy.state],
   ]);
   const heading = remedies.some(({ estimate }) => estimate)

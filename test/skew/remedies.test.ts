@@ -8,15 +8,21 @@ import {
   sweepParallelism,
   Types,
 } from "../../src/index.js";
+import { withRestToday } from "../../src/keys/hashed-weights.js";
 import { tallyRecords } from "../../src/skew/analyzer.js";
+import { advise } from "../../src/skew/remedies/advice.js";
+import { tableForRemedies } from "../../src/skew/remedies/estimate.js";
 import { parallelismRemedies } from "../../src/skew/remedies/parallelism.js";
-import { findRemedies } from "../../src/skew/remedies/remedies.js";
 import { range, SEEDED, SLOW, tenants } from "../helpers.js";
 
 const byWeight = { keySelector: ([key]) => key, weight: ([, weight]) => weight };
 const byKind = (remedies) => Object.fromEntries(remedies.map((remedy) => [remedy.kind, remedy]));
-const remediesFor = (records, options, limit = 1.1) =>
-  byKind(findRemedies(tallyRecords(records, options).findings(limit), limit));
+function remediesFor(records, options, limit = 1.1) {
+  const hashes = tableForRemedies(options.parallelism);
+  const findings = tallyRecords(records, options, [], hashes).findings(limit);
+  const load = withRestToday(hashes.load, findings.report.keyGroupLoads);
+  return byKind(advise({ ...findings, load }, limit).remedies);
+}
 
 describe("remedies", SLOW, () => {
   test("for 200,000 even keys on 40 subtasks: 32 does as well, and 43 cuts the busiest load by a quarter", () => {

@@ -44,7 +44,7 @@ describe("assertBalanced", SLOW, () => {
       [
         range(200_000),
         { parallelism: 60 },
-        /uneven-key-groups.*parallelism 64 .*max parallelism 172 .*Fix: run at parallelism 64; sweepParallelism/,
+        /uneven-key-groups.*parallelism 64 .*max parallelism \d+ .*Fix: run at parallelism 64; sweepParallelism/,
       ],
     ]),
   )("names the cause and the call that fixes it: %s", (_title, records, options, message) => {

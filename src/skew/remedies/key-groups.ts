@@ -4,8 +4,9 @@ import { firstKeyGroupOf, ownerOf } from "../../core/arithmetic.js";
 import { peak, sum } from "../../core/loads.js";
 import { evenLoad } from "../../keys/bystanders.js";
 import type { Remedy } from "../report.js";
+import { type Advice, cheapestThatMends } from "./advice.js";
 import { parallelismRemedies } from "./parallelism.js";
-import { tuningRemedy } from "./remedies.js";
+import { tuningRemedy } from "./tuning.js";
 
 function groupsOwned(parallelism: number, maxParallelism: number): number[] {
   const firstOf = (subtask: number) => firstKeyGroupOf(subtask, parallelism, maxParallelism);
@@ -28,18 +29,16 @@ export function followsKeyGroups(loads: readonly number[], maxParallelism: numbe
 }
 
 /** The remedies for such loads. Their figures take a subtask's load to be spread evenly over its key groups. */
-export function remediesForKeyGroups(
-  loads: readonly number[],
-  maxParallelism: number,
-  limit: number,
-): Remedy[] {
+export function adviseOnKeyGroups(loads: readonly number[], maxParallelism: number, limit: number): Advice {
   const parallelism = loads.length;
   const owned = groupsOwned(parallelism, maxParallelism);
   const keyGroupLoads = Array.from({ length: maxParallelism }, (_, group) => {
     const subtask = ownerOf(group, parallelism, maxParallelism);
     return loads[subtask]! / owned[subtask]!;
   });
-  const remedies = parallelismRemedies(keyGroupLoads, parallelism);
-  const tuning = tuningRemedy(evenLoad(sum(loads)), { parallelism, maxParallelism }, limit);
-  return tuning ? [...remedies, tuning] : remedies;
+  const load = { ...evenLoad(sum(loads)), restToday: keyGroupLoads };
+  const tuning = tuningRemedy(load, { parallelism, keyGroupLoads }, limit);
+  const found = [...parallelismRemedies(keyGroupLoads, parallelism), ...(tuning ? [tuning] : [])];
+  const remedies = found.map((remedy): Remedy => ({ ...remedy, estimate: true }));
+  return { remedies, first: cheapestThatMends(remedies, limit) };
 }

@@ -8,7 +8,7 @@ import { WeightTable } from "../../salts/planner/weight-table.js";
 import type { PlanData } from "../../salts/salt-plan.js";
 import { holdsCustom } from "../../salts/salting.js";
 import { leastBusiestLoad } from "../cause.js";
-import type { Findings, Remedy } from "../report.js";
+import type { Findings, HashedFindings, Remedy } from "../report.js";
 
 /** A plan that meets the limit but for the rounding of its sums has met it. */
 const ROUNDED = 1 + 1e-9;
@@ -19,7 +19,7 @@ const ROUNDED = 1 + 1e-9;
  * @param others more parallelisms to hold at. The worst of them all counts
  */
 export function saltRemedy(
-  findings: Findings,
+  findings: HashedFindings,
   limit: number,
   previous: PlanData | undefined,
   others: number[] | undefined,
@@ -47,11 +47,12 @@ export function saltRemedy(
   // A plan for another max parallelism is void, and its parallelisms may not even fit this one.
   const isVoid = previous !== undefined && previous.maxParallelism !== maxParallelism;
   const isEstimate = findings.distinctKeys === Infinity || isVoid || holdsCustom(type);
-  const wholeKeysFloor =
-    leastBusiestLoad(
-      findings.keys.map(({ weight }) => weight),
-      parallelism,
-    ) / mean;
+  // Keys that share a hashCode are one weight in `load`, though a plan can part them. So that serves only for want of better.
+  const weights =
+    findings.distinctKeys === Infinity
+      ? Array.from(findings.load.weights.toSorted().reverse())
+      : findings.keys.map(({ weight }) => weight);
+  const wholeKeysFloor = leastBusiestLoad(weights, parallelism) / mean;
   const reach = (splitHotKeys: boolean) =>
     isEstimate
       ? estimateOutcome(settings, splitHotKeys ? 1 : wholeKeysFloor)
