@@ -44,6 +44,8 @@ export interface SubtaskCount {
   age: number;
   isRunning: boolean;
   taskManager: string | undefined;
+  /** How often it has been started again. */
+  attempt: unknown;
   /** Differs once the subtask has been started again. */
   run: string;
 }
@@ -86,6 +88,7 @@ function readSubtask(subtask: unknown, side: "read" | "write"): SubtaskCount | u
     age: busy + metric("accumulated-idle-time") + metric("accumulated-backpressured-time"),
     isRunning: status === "RUNNING",
     taskManager: typeof taskManager === "string" ? taskManager : undefined,
+    attempt: at(subtask, "attempt"),
     run: `${at(subtask, "attempt")} ${at(subtask, "start-time")}`,
   };
 }
@@ -122,6 +125,15 @@ export async function countUntil(
 
 export const isRunning = ({ cluster, graph }: Pick<Counting, "cluster" | "graph">): boolean =>
   cluster.isLive && !graph.hasEnded;
+
+/** What it means if a vertex has no counts, and what to do. */
+export function whyNoCounts(job: Pick<Counting, "cluster" | "graph">): string {
+  if (job.cluster.isSavedReply)
+    return "a saved reply of /jobs/:id has no counts of single subtasks. Pass the job's address, or its archive from the history server";
+  return isRunning(job)
+    ? "Flink has no metrics for it yet. Try again in a moment"
+    : "Flink has kept no metrics of it, as when a job ends before all of its subtasks have started";
+}
 
 /** The counts since each subtask started. */
 export async function countTotals(counting: Counting, vertices: readonly Vertex[]): Promise<Counts> {

@@ -119,17 +119,52 @@ export function findSlowTaskManagers(counts: Counts): Set<string> {
 
 /** A vertex with less than this share of the job's largest flow is no load, however its few records fall. */
 const SIDE_FLOW = 0.01;
+/** Fewer records than this say nothing of how a vertex's records fall. */
+const LEAST_RECORDS = 30;
+/** The most that a nearly idle vertex's busiest subtask has: as a share of its time, and in records a second. */
+const IDLE_SHARE = 0.1;
+const IDLE_RATE = 10;
 
-/** Why a vertex with no finding might still be above a limit. */
-export function whyUnjudged(vertex: Vertex, counts: Counts, limit: number): string | null {
+const recordsIn = (count: VertexCount | undefined) => count?.map(({ records }) => records) ?? [];
+const largestFlowOf = (counts: Counts) => peak(Array.from(counts.values(), (count) => sum(recordsIn(count))));
+
+/**
+ * Whether a vertex has so little to do that it holds nothing back. Little busy time alone does not show that, since a
+ * job that runs below its peak has little too. It must also get few records, or only partial results.
+ */
+export function isNearlyIdle(vertex: Vertex, counts: Counts): boolean {
   const subtasks = counts.get(vertex);
-  if (vertex.parallelism === 1) return null;
-  if (!subtasks) return "Flink has no metrics for it yet";
-  const recordsIn = (count: VertexCount | undefined) => count?.map(({ records }) => records) ?? [];
+  const records = sum(recordsIn(subtasks));
+  if (!subtasks?.every(({ busy, age }) => busy < IDLE_SHARE * age) || records < LEAST_RECORDS) return false;
+  const isTrickle = subtasks.every((subtask) => subtask.records < (IDLE_RATE * subtask.age) / 1000);
+  return (
+    isTrickle || records < SIDE_FLOW * largestFlowOf(counts) || vertex.computation?.isSecondPhase === true
+  );
+}
+
+/** Totals can be compared only if all subtasks have counted since the same start. */
+export function whyTotalsDiffer(subtasks: VertexCount): string | undefined {
+  const attempts = subtasks?.map(({ attempt }) => Number(attempt) || 0) ?? [];
+  if (new Set(attempts).size <= 1) return undefined;
+  return `its subtask ${attempts.indexOf(peak(attempts))} was restarted, and has counted for less time than the others. Judge the job while it runs, and without \`totals\``;
+}
+
+/**
+ * Why a vertex that has counts and no finding might still be above a limit.
+ * @param isNamed whether the user asked about this vertex, which few records then do not let off
+ */
+export function whyUnjudged(vertex: Vertex, counts: Counts, limit: number, isNamed: boolean): string | null {
+  const subtasks = counts.get(vertex)!;
   const loads = recordsIn(subtasks);
-  const largestFlow = peak(Array.from(counts.values(), (count) => sum(recordsIn(count))));
-  if (largestFlow === 0) return "there are no records to judge by";
-  if (sum(loads) < SIDE_FLOW * largestFlow) return null;
+  const largestFlow = largestFlowOf(counts);
+  if (vertex.isWholeChain && sum(loads) === 0)
+    return "it is one chain from source to sink, and Flink counts only the records that pass between vertices. No key decides its loads. To see them, look at its operators' numRecordsOut in the web UI";
+  if (largestFlow === 0 || (isNamed && sum(loads) === 0)) return "there are no records to judge by";
+  if (isNamed && sum(loads) < LEAST_RECORDS) return "it has too few records to tell skew from chance";
+  const untimed = subtasks.filter(({ busy }) => Number.isNaN(busy)).length;
+  if (untimed > 0 && untimed < subtasks.length)
+    return `Flink tells no busy time for ${untimed} of its subtasks, so a slow one may be hidden. Look at each one's busyTimeMsPerSecond in the web UI`;
+  if (sum(loads) < SIDE_FLOW * largestFlow && !isNamed) return null;
   if (imbalanceOf(loads) > limit) return "it has too few records to tell skew from chance";
 
   // Every subtask gets all that is broadcast. That is at most what its senders wrote, and what the idlest subtask got.

@@ -4,7 +4,7 @@ import { unavailable, unsupported, within } from "../core/errors.js";
 import { checkFits, MAX_KEY_GROUPS } from "../core/guards.js";
 import { show } from "../core/show.js";
 import { type Computation, computationOf, operationNamed } from "../keys/operation.js";
-import { type Cluster, findJobId } from "./cluster.js";
+import { type Cluster, findJobId, hasEnded } from "./cluster.js";
 import { at, idAt, listAt, textAt } from "./shape.js";
 
 /** A chain of operators: a box in the web UI. */
@@ -17,6 +17,10 @@ export interface Vertex extends SqlDescription {
   keyed: boolean;
   /** Each input's vertex, and how it is partitioned, such as "HASH" or "BROADCAST". A source has none. */
   inputs: { from: unknown; strategy: string }[];
+  /** Whether it has a source and a sink of its own, and so neither gets records from another vertex nor sends any. */
+  isWholeChain: boolean;
+  /** Whether its text shows an operator that makes or passes on updates and deletes. */
+  showsChanges: boolean;
 }
 
 export interface JobGraph {
@@ -28,10 +32,12 @@ export interface JobGraph {
 
 const TWO_KEYED_INPUTS: Computation = {
   operation: undefined,
-  isSecondPhase: false,
   whyOnePhase: "it has two keyed inputs, as a join has",
 };
-const ENDED = ["FINISHED", "CANCELED", "FAILED"];
+/** How Flink names a sink's first operator, and how the connectors of Iceberg, Paimon and Hudi name theirs. */
+const WRITER = /^Sink: |Writer\b|^(stream_write|bucket_write|bucket_assigner)\b/;
+const CHANGES =
+  /cdc|debezium|canal\b|maxwell|binlog|upsert|change ?log|DropUpdateBefore|(GroupAggregate|Rank|Deduplicate|\bJoin)[([]/i;
 
 export async function readGraph(cluster: Cluster, deadline: number): Promise<JobGraph> {
   const jobId = await findJobId(cluster, deadline);
@@ -51,32 +57,47 @@ export async function readGraph(cluster: Cluster, deadline: number): Promise<Job
     );
   }
   const nodesById = new Map(nodes.map((node) => [at(node, "id"), node]));
+  const inputsOf = (node: unknown) => (at(node, "inputs") ? listAt(node, "inputs") : []);
+  const senders = new Set(nodes.flatMap(inputsOf).map((input) => at(input, "id")));
   const readVertex = (vertex: unknown): Vertex => {
     const id = idAt(vertex, "id");
     // The job's own max parallelism is -1 unless it was set, and a restore can give each vertex another.
     const { parallelism, maxParallelism = null } = vertex as Vertex;
     within(`vertex ${id}`, () => checkFits(parallelism, maxParallelism ?? MAX_KEY_GROUPS), "ERR_BAD_INPUT");
     const node = nodesById.get(id);
-    const inputs = (at(node, "inputs") ? listAt(node, "inputs") : []).map((input) => ({
+    const inputs = inputsOf(node).map((input) => ({
       from: at(input, "id"),
       strategy: String(at(input, "ship_strategy")),
     }));
     const keyed = inputs.some(({ strategy }) => strategy === "HASH");
     const sql = readSqlDescription(keyed ? at(node, "description") : undefined);
     const isLikeAJoin = inputs.filter(({ strategy }) => strategy === "HASH").length > 1;
-    const computation = sql.computation ?? (isLikeAJoin ? TWO_KEYED_INPUTS : undefined);
+    const vertexName = textAt(vertex, "name");
+    let { computation } = sql;
+    if (isLikeAJoin) computation ??= TWO_KEYED_INPUTS;
+    if (keyed && WRITER.test(vertexName.split(" -> ")[0]!)) computation ??= computationOf("Sink", "");
     return {
       id,
-      name: textAt(vertex, "name"),
+      name: vertexName,
       parallelism,
       maxParallelism,
       keyed,
       inputs,
+      isWholeChain: inputs.length === 0 && !senders.has(id),
+      showsChanges: CHANGES.test(`${vertexName} ${at(node, "description")}`),
       ...sql,
       computation,
     };
   };
-  return { jobId, name, hasEnded: ENDED.includes(state), vertices: vertices.map(readVertex) };
+  return { jobId, name, hasEnded: hasEnded(state), vertices: vertices.map(readVertex) };
+}
+
+/** Whether a vertex or any before it shows that it has a change log, in which each row's changes must stay in order. */
+export function getsChangeLog(graph: JobGraph, vertex: Vertex): boolean {
+  const byId = new Map<unknown, Vertex>(graph.vertices.map((each) => [each.id, each]));
+  const upstream = new Set([vertex]);
+  for (const { inputs } of upstream) for (const { from } of inputs) upstream.add(byId.get(from) ?? vertex);
+  return [...upstream].some(({ showsChanges }) => showsChanges);
 }
 
 /** Why a vertex's loads may be more even than those of its key. */

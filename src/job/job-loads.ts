@@ -9,9 +9,11 @@ import {
   type Finding,
   findingOf,
   findSlowTaskManagers,
+  isNearlyIdle,
   type Measure,
   type Measures,
   measuresOf,
+  whyTotalsDiffer,
   whyUnjudged,
 } from "./findings.js";
 import { type JobGraph, type Vertex, whyMasked } from "./graph.js";
@@ -42,7 +44,8 @@ export interface TaskManagerTotal {
 export type VertexLoads = MeasuredVertex & ({ maxParallelism: number } | { maxParallelism: null });
 
 /** Its max parallelism stands apart above, so that a check for null leaves a vertex that serves as a placement. */
-interface MeasuredVertex extends Omit<Vertex, "inputs" | "maxParallelism" | "computation"> {
+interface MeasuredVertex
+  extends Omit<Vertex, "inputs" | "maxParallelism" | "computation" | "isWholeChain" | "showsChanges"> {
   /** For SQL, why it cannot aggregate in two phases. Absent if it can. */
   whyOnePhase?: string;
   /** Those of `measures.records`. Null, and never zeros, while Flink has no counts. */
@@ -52,6 +55,8 @@ interface MeasuredVertex extends Omit<Vertex, "inputs" | "maxParallelism" | "com
   /** The share of its time for which its busiest subtask was busy. */
   busyShare: number | null;
   finding: Finding | null;
+  /** Set if it has so little to do that it holds nothing back. It then has no finding, however its records fall. */
+  isNearlyIdle?: true;
   /** Why it may be skewed though it has no finding. */
   whyUnjudged: string | null;
   /** Empty where Flink does not tell them. */
@@ -81,6 +86,9 @@ export interface CountedJob extends Window {
   graph: JobGraph;
   chosen: Vertex[];
   window: number | undefined;
+  /** Whether the user chose one vertex. */
+  isNamed: boolean;
+  whyNoCounts: string;
   /** Under totals, the imbalance of the last minute where that is another. */
   changed: Map<Vertex, number | null>;
 }
@@ -108,15 +116,19 @@ export function describeLoads(job: CountedJob, limit: number): JobLoads {
 
 function describeVertexLoads(
   vertex: Vertex,
-  { counts, changed }: CountedJob,
+  { counts, changed, window, isNamed, whyNoCounts }: CountedJob,
   limit: number,
   slowHosts: Set<string>,
 ): VertexLoads {
-  const { inputs, computation, ...facts } = vertex;
+  const { inputs, computation, isWholeChain, showsChanges, ...facts } = vertex;
   const whyOnePhase = vertex.operation === null ? undefined : computation?.whyOnePhase;
   const subtasks = counts.get(vertex)!;
   const measures = measuresOf(subtasks);
-  const finding = findingOf(vertex, subtasks, Math.min(limit, BALANCED), slowHosts);
+  const isIdle = isNearlyIdle(vertex, counts);
+  const obstacle = subtasks ? (window === undefined ? whyTotalsDiffer(subtasks) : undefined) : whyNoCounts;
+  const finding =
+    isIdle || obstacle ? null : findingOf(vertex, subtasks, Math.min(limit, BALANCED), slowHosts);
+  const isSettled = vertex.parallelism === 1 || isIdle || (finding !== null && finding.imbalance > limit);
   const taskManagers = Array.from(byTaskManager(subtasks ?? []), ([id, indexes]) => ({
     id,
     subtasks: indexes,
@@ -136,7 +148,8 @@ function describeVertexLoads(
     measures,
     busyShare: busyShareOf(subtasks),
     finding,
-    whyUnjudged: finding && finding.imbalance > limit ? null : whyUnjudged(vertex, counts, limit),
+    ...(isIdle && { isNearlyIdle: true }),
+    whyUnjudged: isSettled ? null : (obstacle ?? whyUnjudged(vertex, counts, limit, isNamed)),
     taskManagers,
     currentImbalance,
     warnings: warnings.filter((text) => typeof text === "string"),

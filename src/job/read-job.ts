@@ -1,13 +1,22 @@
 import { readFile } from "node:fs/promises";
 import { mapConcurrently } from "../core/concurrently.js";
 import { asThrownToUser, badCall, badInput, badValue, located, optionNamed } from "../core/errors.js";
-import { checkBoolean, checkName, checkSignal, wrongNumber } from "../core/guards.js";
+import { checkBoolean, checkName, checkSignal, wrongNumber, wrongValue } from "../core/guards.js";
 import { findOperator } from "../core/operator-names.js";
 import { checkOptions } from "../core/options.js";
 import { printable, show } from "../core/show.js";
 import { BALANCED } from "../skew/cause.js";
 import { checkHeaders, isAddress, pathOrAddress, withoutCredentials } from "./address.js";
-import { type Cluster, clusterInFile, isJobFile, liveCluster, TIME_LIMIT } from "./cluster.js";
+import {
+  type Cluster,
+  clusterInFile,
+  isJobFile,
+  jobsOf,
+  type ListedJob,
+  liveCluster,
+  refuseDeployment,
+  TIME_LIMIT,
+} from "./cluster.js";
 import {
   changedImbalance,
   countTotals,
@@ -16,6 +25,7 @@ import {
   type Pace,
   USUAL_PACE,
   VERTICES_AT_ONCE,
+  whyNoCounts,
 } from "./counts.js";
 import { measuresOf } from "./findings.js";
 import { type JobGraph, readGraph, type Vertex } from "./graph.js";
@@ -62,6 +72,33 @@ export async function readJob(addressOrArchive: string | URL, options: JobOption
   }
 }
 
+/**
+ * Lists a cluster's jobs, both those that run and those that have ended. It sends one GET.
+ * @param address the cluster's, as in the browser
+ * @param options how to get in
+ * @throws Error if the cluster cannot be reached
+ * @example
+ * const running = (await listJobs("http://localhost:8081")).filter(({ state }) => state === "RUNNING");
+ */
+export async function listJobs(
+  address: string | URL,
+  options: Pick<JobOptions, "headers" | "signal"> = {},
+): Promise<ListedJob[]> {
+  const text = pathOrAddress("address", address);
+  if (!isAddress(text))
+    throw wrongValue("address", "a cluster's, such as http://localhost:8081", withoutCredentials(text));
+  checkOptions("options", options, ["headers", "signal"]);
+  checkSignal(options.signal);
+  try {
+    return await jobsOf(
+      liveCluster(text, checkHeaders(options.headers), options.signal),
+      Date.now() + TIME_LIMIT,
+    );
+  } catch (error) {
+    throw asThrownToUser(error, options.signal);
+  }
+}
+
 /** @param json the file, if the caller has parsed it already */
 export async function findJob(address: string | URL, options: JobOptions, json?: unknown): Promise<FoundJob> {
   const text = pathOrAddress("addressOrArchive", address);
@@ -92,7 +129,9 @@ function checkWindow(window: unknown): void {
 /** Flink writes its files and its replies in UTF-8. */
 async function readJson(path: string): Promise<unknown> {
   try {
-    return JSON.parse(new TextDecoder().decode(await readFile(path)));
+    const text = new TextDecoder().decode(await readFile(path));
+    refuseDeployment(text);
+    return JSON.parse(text);
   } catch (error) {
     const failure = located(`the job's address or archive ${printable(path, 200)}`, error, "ERR_BAD_INPUT");
     // It may be an address with a scheme that we do not know. The system's own error has it too, so that is not kept.
@@ -132,9 +171,10 @@ export async function countJob(
   // A window may have to be taken twice.
   const deadline = Date.now() + 2 * (TIME_LIMIT + 1000 * (window ?? 0));
   const counting = { ...pace, cluster, graph, signal, deadline, onProgress };
+  const job = { graph, chosen, window, isNamed: named !== undefined, whyNoCounts: whyNoCounts(counting) };
   if (window !== undefined) {
     const { counts, totals } = await countWindow(counting, vertices, window);
-    return { graph, chosen, window, counts, totals, changed: new Map() };
+    return { ...job, counts, totals, changed: new Map() };
   }
 
   const counts = await countTotals(counting, vertices);
@@ -145,5 +185,5 @@ export async function countJob(
       vertex.keyed && records ? await changedImbalance(counting, vertex, records.imbalance) : null,
     ] as const;
   });
-  return { graph, chosen, window, counts, totals: counts, changed: new Map(changed) };
+  return { ...job, counts, totals: counts, changed: new Map(changed) };
 }

@@ -9,7 +9,9 @@ import { findJob } from "../../src/job/read-job.js";
 import { ByteWriter } from "../../src/savepoint/format/byte-writer.js";
 import { diagnose, plan, sweep, tune } from "../../src/workflows/index.js";
 import { command } from "../cli/in-process.js";
+import { cliLater } from "../flink/harness/live.js";
 import { cli, cliJson, ROOT, range, scratch, total } from "../helpers.js";
+import { fixture } from "../savepoint/fixtures.js";
 import { idOf, RUNNING, routesOf, serve } from "./cluster.js";
 
 const STRING_SERIALIZER = new ByteWriter()
@@ -36,11 +38,11 @@ function reading(
 }
 
 /** A job of four subtasks. `change` may give a subtask another value, or none. */
-async function jobWith(keys, options = {}, change = (bytes) => asGauge(bytes)) {
-  const routes = routesOf([{ name: "sum", loads: [1, 1, 1, 1] }], RUNNING);
+async function jobWith(keys, options = {}, change = (bytes) => asGauge(bytes), loads = [1, 1, 1, 1]) {
+  const routes = routesOf([{ name: "sum", loads }], RUNNING);
   const gauges = { [`0.keygroups.${idOf(0)}-type`]: asGauge(STRING_SERIALIZER), "0.numRecordsIn": "5" };
-  for (const subtask of range(4)) {
-    const own = keys.filter(([key]) => assignKeyToParallelOperator(key, 128, 4) === subtask);
+  for (const subtask of loads.keys()) {
+    const own = keys.filter(([key]) => assignKeyToParallelOperator(key, 128, loads.length) === subtask);
     gauges[`${subtask}.keygroups.${idOf(0)}`] = change(
       reading(own, options.call?.(null, subtask) ?? options),
       subtask,
@@ -102,6 +104,38 @@ describe.concurrent("a job's address as the input", () => {
       remedies.every(({ estimate }) => estimate),
     ]).toEqual([null, 103_501, "show-keys", true]);
     await expect(diagnose(url, { type: "Long" })).rejects.toThrow(/left out, or the job's own \(String\)/);
+  });
+
+  test("gives the command job the step that it gives skew", async () => {
+    const { url } = await jobWith(TENANTS, {}, undefined, [9000, 1000, 1000, 1000]);
+    const [ofJob, ofSkew] = await Promise.all([cliLater("job", url, "--totals"), cliLater("skew", url)]);
+    const [step] = /^Next, .*/m.exec(ofSkew.stdout);
+    expect(ofJob.stdout).toContain(step);
+  });
+
+  test("names a hashCode from a snapshot, where only one key there has it", async () => {
+    const { url } = await jobWith(
+      [
+        ["tenant-0", 40_000],
+        ["stranger", 9000],
+      ],
+      { shows: false },
+      undefined,
+      [1, 1, 1],
+    );
+    const { topKeys } = await diagnose(url, { from: fixture("tenants"), operator: "states" });
+    expect(topKeys.map(({ key }) => key)).toEqual(["tenant-0", null]);
+  });
+
+  test("names no cause if it knows none of the keys", async () => {
+    const { url } = await jobWith([], (subtask) => ({ rare: subtask === 0 ? 12_500 : 10_000 }));
+    expect(await diagnose(url)).toMatchObject({
+      cause: "unexplained",
+      withinLimit: false,
+      remedies: [],
+      next: null,
+    });
+    await expect(tune(url)).rejects.toThrow(/has not seen any key often enough/);
   });
 
   test("counts a key that is too long to show", async () => {

@@ -1,11 +1,12 @@
 // What `job` makes of a vertex's counts. test/flink/findings.live.ts has real jobs of these kinds.
 
 import { describe, expect, test } from "vitest";
-import { readJob } from "../../src/job/index.js";
+import { listJobs, readJob } from "../../src/job/index.js";
 import { command } from "../cli/in-process.js";
-import { SLOW } from "../helpers.js";
-import { idOf, routesOf, serve } from "./cluster.js";
+import { SLOW, scratch } from "../helpers.js";
+import { idOf, JOB, RUNNING, routesOf, serve } from "./cluster.js";
 
+const folder = scratch();
 const EVEN = [1e4, 1e4, 1e4, 1e4];
 const SKEWED = [25e3, 5e3, 5e3, 5e3];
 
@@ -85,11 +86,8 @@ describe("a finding", SLOW, () => {
 
   test("of an aggregate in two phases is not told to use two phases", async () => {
     const description = "[9]:GlobalGroupAggregate(groupBy=[k], select=[k])";
-    expect((await said(await jobOf({ loads: SKEWED, description }))).text).toMatch(
+    expect((await said(await jobOf({ loads: SKEWED, description, busy: [0.4] }))).text).toMatch(
       /^(?!.*TWO_PHASE).*two phases already/,
-    );
-    expect((await said(await jobOf({ size: [100], description }))).text).toContain(
-      "distinct-agg.split.enabled",
     );
   });
 });
@@ -118,4 +116,73 @@ describe("--fail-above", SLOW, () => {
   ])("exits with %i for %s", async (status, _, vertices) => {
     expect((await said(await jobOf(...vertices), "--fail-above", "1.1")).status).toBe(status);
   });
+
+  test.each([
+    [2, "no records", { loads: [0, 0, 0, 0] }],
+    [2, "three records", { loads: [1, 1, 1, 0] }],
+    [0, "71 records, which leave it nearly idle", { loads: [71, 0, 0, 0] }],
+    [1, "71 records that keep it busy", { loads: [71, 0, 0, 0], busy: [0.9] }],
+  ])("exits with %i for a named vertex with %s", async (status, _, counts) => {
+    const url = await jobOf({ name: "Main" }, counts);
+    expect((await said(url, "--operator", "V", "--fail-above", "1.1")).status).toBe(status);
+  });
+});
+
+describe("what cannot be judged is called so, with what to do", SLOW, () => {
+  const judged = (url) => said(url, "--fail-above", "1.1");
+  const unjudged = (pattern) => ({ status: 2, text: expect.stringMatching(pattern) });
+
+  test("one busy time that is not a number", async () => {
+    expect(await judged(await jobOf({ busy: [Number.NaN, 0.99, 0.1, 0.1] }))).toEqual(
+      unjudged(/^(?!.*It is not skewed).*no busy time for 1 of/),
+    );
+  });
+
+  test("totals of a source of which one subtask was restarted", async () => {
+    const restarted = {
+      loads: [1e4, 1e4, 200, 1e4],
+      inputs: [],
+      subtask: (i) => ({ attempt: Number(i === 2) }),
+    };
+    expect(await judged(await jobOf(restarted))).toEqual(unjudged(/^(?!.*splits).*subtask 2 was restarted/));
+  });
+
+  test("a job of one chain", async () => {
+    expect(await judged(await jobOf({ loads: [0, 0], inputs: [] }))).toEqual(
+      unjudged(/^(?!.*had no records).*one chain.*numRecordsOut/),
+    );
+  });
+
+  test("a saved reply", async () => {
+    const file = folder.write("reply.json", JSON.stringify(routesOf([vertex({})], RUNNING)[`/jobs/${JOB}`]));
+    expect(await judged(file)).toEqual(unjudged(/^(?!.*again).*saved reply.*Pass the job's address/));
+  });
+
+  test.each(["apiVersion: flink.apache.org/v1beta1\nkind: FlinkDeployment\n", '{"kind":"FlinkDeployment"}'])(
+    "a deployment: %j",
+    async (text) => {
+      const file = folder.write("deployment", text);
+      expect(await judged(file)).toEqual(unjudged(/this is a FlinkDeployment.*port-forward/));
+      expect((await command(["where", "a", "--from", file])).stderr).toMatch(/this is a FlinkDeployment/);
+    },
+  );
+});
+
+test("the only job that runs is taken, and listJobs gives them all", async () => {
+  const routes = routesOf([vertex({})]);
+  routes["/jobs/overview"].jobs.unshift({ jid: "f".repeat(32), name: "Before", state: "FINISHED" });
+  const { url } = await serve(routes);
+  expect((await readJob(url)).jobId).toBe(JOB);
+  expect(await listJobs(url)).toEqual([
+    { jobId: "f".repeat(32), name: "Before", state: "FINISHED" },
+    { jobId: JOB, name: "Orders", state: "RUNNING" },
+  ]);
+});
+
+test("a change log is never to be rebalanced, even further down", async () => {
+  const source = { name: "Source: MySQL CDC Source", loads: SKEWED, inputs: [] };
+  const { text } = await said(
+    await jobOf(source, { loads: SKEWED, inputs: [{ id: idOf(0), ship_strategy: "FORWARD" }] }),
+  );
+  expect([text.match(/key it by its primary key/g).length, text.includes("rebalance")]).toEqual([2, false]);
 });

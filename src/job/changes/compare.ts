@@ -29,6 +29,7 @@ import type { Trace } from "./trace.js";
  */
 export type Fate = "kept" | "moved" | "changed" | "broken" | "gone" | "new";
 
+/** What becomes of one operator's state. */
 export interface ComparedOperator {
   name: string;
   /** Its ids in the old job and in the new. */
@@ -39,6 +40,7 @@ export interface ComparedOperator {
   reason: string;
 }
 
+/** What a change to a job does to its state. */
 export interface JobComparison {
   /** Whether the new job `loads` the old one's snapshot as it is, or only after a migration, or after a choice, or not at all. */
   verdict: "loads" | "migrate" | "decide" | "broken";
@@ -51,6 +53,7 @@ export interface JobComparison {
  * @throws Error for a description that cannot be read, and for an option that names no operator
  * @example
  * compareJobs("released.json", "next.json").verdict; // "loads"
+ * @param oldJob the description of the job that runs
  */
 export function compareJobs(
   oldJob: JobDescription,

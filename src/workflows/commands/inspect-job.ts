@@ -1,18 +1,21 @@
 // The command `job`: what `readJob` gives, in the order of what matters, with one verdict.
 
+import { isKeyGroupsError } from "../../core/errors.js";
 import { peak } from "../../core/loads.js";
-import type { Vertex } from "../../job/graph.js";
+import { isRunning } from "../../job/counts.js";
+import { getsChangeLog, type JobGraph } from "../../job/graph.js";
 import { describeLoads, type JobLoads, type VertexLoads } from "../../job/job-loads.js";
 import { countJob, findJob } from "../../job/read-job.js";
 import type { Computation } from "../../keys/operation.js";
 import { BALANCED } from "../../skew/cause.js";
-import { followsKeyGroups, remediesForKeyGroups } from "../../skew/remedies/key-groups.js";
-import type { Remedy } from "../../skew/report.js";
+import type { Advice } from "../../skew/remedies/advice.js";
+import { adviseOnKeyGroups, followsKeyGroups } from "../../skew/remedies/key-groups.js";
 import { Call } from "../call.js";
+import { type DiagnoseOptions, type Diagnosis, diagnose } from "../diagnose.js";
 import type { SettingsOptions } from "../options.js";
 
 export interface JudgeJobOptions
-  extends Pick<SettingsOptions, "headers" | "window" | "totals" | "onProgress"> {
+  extends Pick<SettingsOptions, "headers" | "window" | "totals" | "onProgress" | "signal"> {
   operator?: string | undefined;
   failAbove?: number | undefined;
 }
@@ -22,9 +25,12 @@ export interface JudgedVertex {
   /** How its records come to it. */
   input: "source" | "forward" | "shuffle";
   /** Set if its loads follow the number of key groups that each subtask owns, which needs no count of keys to mend. */
-  remedies: Remedy[] | null;
-  /** Why it cannot aggregate in two phases. Null if it can, and undefined if only its code tells. */
+  advice: Advice | undefined;
   computation: Computation | undefined;
+  isWholeChain: boolean;
+  getsChangeLog: boolean;
+  /** What its key counter shows, if it has one and its keys are to blame. */
+  diagnosis: Diagnosis | undefined;
 }
 
 export interface JudgedJob {
@@ -45,8 +51,8 @@ export interface JudgedJob {
 
 export function judgeJob(address: string, options: JudgeJobOptions): Promise<JudgedJob> {
   return Call.run(options, ["failAbove"], async (call) => {
-    const { window, totals, headers, operator, failAbove: limit = BALANCED } = options;
-    const found = await findJob(address, { window, totals, headers });
+    const { window, totals, headers, signal, operator, failAbove: limit = BALANCED } = options;
+    const found = await findJob(address, { window, totals, headers, signal });
     const { vertices: all } = found.graph;
     const loads = describeLoads(await countJob(found, operator, call.onCounting), limit);
 
@@ -62,12 +68,21 @@ export function judgeJob(address: string, options: JudgeJobOptions): Promise<Jud
           vertex.warnings.length > 0,
       )
       .sort((a, b) => isBottleneck(b) - isBottleneck(a) || skewOf(b) - skewOf(a));
+    const judged = notable.map((vertex) => judgeVertex(vertex, found.graph, limit));
+    const byKeys = judged.filter(({ vertex }) => vertex.finding?.cause === "keys" && skewOf(vertex) > limit);
+    for (const each of isRunning(found) ? byKeys.slice(0, MOST_DIAGNOSED) : [])
+      each.diagnosis = await askCounter(address, {
+        headers,
+        signal,
+        operator: each.vertex.id,
+        failAbove: limit,
+      });
     const imbalance = peak(notable.map(skewOf));
     const areAllJudged = notable.every((vertex) => vertex.whyUnjudged === null);
     return {
       loads,
       vertexCounts: { all: all.length, keyed: all.filter(({ keyed }) => keyed).length },
-      notable: notable.map((vertex) => judgeVertex(vertex, all.find(({ id }) => id === vertex.id)!, limit)),
+      notable: judged,
       limit,
       imbalance,
       withinLimit: imbalance > limit ? false : areAllJudged || null,
@@ -77,7 +92,22 @@ export function judgeJob(address: string, options: JudgeJobOptions): Promise<Jud
   });
 }
 
-function judgeVertex(vertex: VertexLoads, inGraph: Vertex, limit: number): JudgedVertex {
+/** To read a counter takes about a second, and one mends a vertex at a time. */
+const MOST_DIAGNOSED = 3;
+
+/** Undefined if the vertex has no counter, or that has nothing to add. */
+async function askCounter(address: string, options: DiagnoseOptions): Promise<Diagnosis | undefined> {
+  try {
+    const diagnosis = await diagnose(address, options);
+    return diagnosis.next ? diagnosis : undefined;
+  } catch (error) {
+    if (isKeyGroupsError(error)) return undefined;
+    throw error;
+  }
+}
+
+function judgeVertex(vertex: VertexLoads, graph: JobGraph, limit: number): JudgedVertex {
+  const inGraph = graph.vertices.find(({ id }) => id === vertex.id)!;
   const { inputs } = inGraph;
   const { finding, loads, maxParallelism } = vertex;
   const isForward = inputs.some(({ strategy }) => strategy === "FORWARD" || strategy === "RESCALE");
@@ -87,6 +117,9 @@ function judgeVertex(vertex: VertexLoads, inGraph: Vertex, limit: number): Judge
     vertex,
     input: inputs.length === 0 ? "source" : isForward ? "forward" : "shuffle",
     computation: inGraph.computation,
-    remedies: byKeyGroups ? remediesForKeyGroups(loads!, maxParallelism, limit) : null,
+    isWholeChain: inGraph.isWholeChain,
+    getsChangeLog: getsChangeLog(graph, inGraph),
+    diagnosis: undefined,
+    advice: byKeyGroups ? adviseOnKeyGroups(loads!, maxParallelism, limit) : undefined,
   };
 }
