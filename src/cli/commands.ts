@@ -12,7 +12,7 @@ import { asResult, judgeDescriptions } from "../job/changes/compare.js";
 import { SeveralJobs } from "../job/cluster.js";
 import { quotePath, say, snapshotWords } from "../report/commands.js";
 import { describeComparison, describeWrittenDescription } from "../report/compare.js";
-import { describeJob, listJobs } from "../report/job.js";
+import { describeJob, describeJobs } from "../report/job.js";
 import {
   describeKafkaReaders,
   describePlaces,
@@ -109,7 +109,7 @@ export async function skewCommand(
   else print(describeDiagnosis(diagnosis, { files, options }, drawColouredLoads));
   const judged =
     cause === "unexplained"
-      ? agreement!.imbalance!
+      ? (agreement?.imbalance ?? imbalance)
       : Math.max(imbalance, diagnosis.slices?.worst?.imbalance ?? 1);
   failAbove(options.failAbove, withinLimit, judged, "the job contradicts these keys");
 }
@@ -188,7 +188,8 @@ export async function jobCommand(
 ): Promise<void> {
   checkPageFile(html);
   const job = await judgeJob(address, { ...options, ...TO_TERMINAL }).catch((error) => {
-    if (error instanceof SeveralJobs) print(json ? [toJsonLine({ jobs: error.jobs })] : listJobs(error.jobs));
+    if (error instanceof SeveralJobs)
+      print(json ? [toJsonLine({ jobs: error.jobs })] : describeJobs(error.jobs));
     throw error;
   });
   writePage(html, () => pageOfJob(job, options));
@@ -214,7 +215,7 @@ export async function savepointCommand(
   checkPageFile(html);
   const inspection = await inspectSnapshot(path, { ...options, ...TO_TERMINAL }, html !== undefined);
   const words = [quotePath(path), ...snapshotWords(options)];
-  writePage(html, () => pageOfSnapshot(inspection, words));
+  writePage(html, () => pageOfSnapshot(inspection, words, parallelism));
   if (!json) return print(describeSnapshot(inspection, words, parallelism, drawColouredLoads));
   printJson({
     operators: inspection.operators.map(({ summary, rescaled }) =>

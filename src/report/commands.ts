@@ -6,8 +6,8 @@ import { formatParallelisms, SCREEN_WIDTH, wrap } from "../core/words.js";
 import { isAddress, withoutCredentials } from "../job/address.js";
 import type { SnapshotOptions } from "../savepoint/keys/snapshot-reader.js";
 import type { Remedy } from "../skew/report.js";
-import type { NextStep } from "../workflows/diagnose.js";
 import type { JudgingOptions } from "../workflows/keys/weigh.js";
+import type { NextStep } from "../workflows/next-step.js";
 import { type FlagSyntax, flagOf, OPTIONS } from "../workflows/option-table.js";
 
 /**

@@ -3,34 +3,31 @@
 import { peak, sum } from "../core/loads.js";
 import { labelOf } from "../core/operator-names.js";
 import { printable } from "../core/show.js";
-import { countOf, describePlacement } from "../core/words.js";
+import { countOf } from "../core/words.js";
+import type { VertexLoads } from "../job/job-loads.js";
+import { BALANCED } from "../skew/cause.js";
+import { NEARLY_IDLE } from "../text/describe.js";
 import { formatFigure, labelOfRemedy } from "../text/remedies.js";
 import type { JudgedJob, JudgeJobOptions } from "../workflows/commands/inspect-job.js";
 import type { InspectedOperator, Inspection } from "../workflows/commands/snapshots.js";
 import type { Diagnosis } from "../workflows/diagnose.js";
-import { describeCounter } from "../workflows/inputs/counted-keys.js";
-import { describeAgreement } from "../workflows/keys/agreement.js";
 import type { KeySource } from "../workflows/keys/read.js";
 import type { KeyPicture } from "../workflows/picture.js";
 import type { TunedJob } from "../workflows/tune.js";
-import { type Invocation, say, stateAfter, withFlags } from "./commands.js";
-import { adviseOnVertex, verdictOnJob } from "./job.js";
-import { nextForSnapshot } from "./savepoint.js";
+import { blocksOf, type TextBlock } from "./blocks.js";
+import { type Invocation, stateAfter } from "./commands.js";
+import { describePlain, describeTaskManagers, describeVertex, verdictOnJob, whenCounted } from "./job.js";
+import { adviseOnVertex } from "./job-advice.js";
+import { describeOperator, isWorthShowing, nextForSnapshot } from "./savepoint.js";
 import {
-  adviseOnDiagnosis,
-  describeCauseOrBurst,
-  describeNextStep,
-  describeOverTime,
-  describeSource,
+  describeFindings,
+  describeOtherWays,
+  describeWhatToDo,
   hasOnlyBursts,
+  headingOf,
+  whyUnexplained,
 } from "./skew.js";
-import { describeCaveats, describeSteps } from "./tune.js";
-
-/** Some of a report's text: a paragraph, or lines to copy. */
-export interface TextBlock {
-  text: string;
-  isCode: boolean;
-}
+import { atWorstOf, describeCaveats, describeFit, describeSteps, headingOfTuning } from "./tune.js";
 
 export interface PageBar {
   label: string;
@@ -61,19 +58,8 @@ export interface PageData {
   isPlayground?: true;
 }
 
-/** A report indents what is to be copied, and breaks its paragraphs to fit a terminal. */
-function blocksOf(lines: readonly string[]): TextBlock[] {
-  const blocks: TextBlock[] = [];
-  for (const [i, line] of lines.entries()) {
-    if (line === "") continue;
-    const isCode = line.startsWith("  ");
-    const last = blocks.at(-1);
-    const goesOn = isCode ? /\\$|;$/.test(lines[i - 1] ?? "") : !/[.:]$/.test(lines[i - 1] ?? "");
-    if (last?.isCode === isCode && goesOn) last.text += isCode ? `\n${line.slice(2)}` : ` ${line}`;
-    else blocks.push({ text: isCode ? line.slice(2) : line, isCode });
-  }
-  return blocks;
-}
+/** A page has charts in place of a report's bars. */
+const noBars = () => [];
 
 const unitOf = ({ weighedBy }: KeySource) =>
   ({ records: "records", weights: "weight", state: "bytes", keys: "keys" })[weighedBy];
@@ -81,22 +67,23 @@ const timesTheMean = (imbalance: number) => `${imbalance.toFixed(2)} times the m
 
 function verdictOnKeys(diagnosis: Diagnosis): string {
   const { cause, imbalance, slices, withinLimit } = diagnosis;
-  if (cause === "unexplained") return "These keys do not account for the job's real loads.";
+  if (cause === "unexplained") return whyUnexplained(diagnosis);
+  if (diagnosis.isNearlyIdle) return NEARLY_IDLE;
+  const plan = diagnosis.underPlan ? " under the plan" : "";
   if (hasOnlyBursts(diagnosis))
     return `Skewed for a time: in the worst slice, the busiest subtask has ${timesTheMean(slices!.worst!.imbalance)}.`;
   if (diagnosis.explanation.looksLikeTime) return "Skewed at any one moment, since the keys look like times.";
   return withinLimit
-    ? `Within the limit: the busiest subtask has ${timesTheMean(imbalance)}.`
-    : `Skewed: the busiest subtask has ${timesTheMean(imbalance)}, and the cause is ${cause}.`;
+    ? `Within the limit${plan}: the busiest subtask has ${timesTheMean(imbalance)}.`
+    : `Skewed${plan}: the busiest subtask has ${timesTheMean(imbalance)}, and the cause is ${cause}.`;
 }
 
 export function pageOfDiagnosis(diagnosis: Diagnosis, picture: KeyPicture, invocation: Invocation): PageData {
-  const { cause, remedies, next, source, agreement, explanation, loads } = diagnosis;
-  const hasCommand = next?.remedy && !explanation.looksLikeTime;
+  const { remedies, source, explanation, loads } = diagnosis;
   const rows = remedies.map((remedy) => ({
     label: labelOfRemedy(remedy, source.operation, explanation.hasHotNull),
     value: remedy.busiestLoad,
-    remark: `Imbalance ${formatFigure(remedy.imbalance, remedy.estimate)}. ${stateAfter(remedy)}`,
+    remark: `Imbalance ${formatFigure(remedy)}. ${stateAfter(remedy)}`,
   }));
   const today = {
     label: "today",
@@ -104,17 +91,10 @@ export function pageOfDiagnosis(diagnosis: Diagnosis, picture: KeyPicture, invoc
     remark: `Imbalance ${diagnosis.imbalance.toFixed(2)}.`,
   };
   return {
-    title: `${describePlacement(diagnosis)}; ${describeSource(source, diagnosis.total)}`,
+    title: headingOf(diagnosis),
     verdict: verdictOnKeys(diagnosis),
-    next: blocksOf(
-      hasCommand ? describeNextStep(next, diagnosis, invocation) : adviseOnDiagnosis(diagnosis, invocation),
-    ),
-    notes: blocksOf([
-      ...(cause === "unexplained" ? [] : describeCauseOrBurst({ ...diagnosis, cause })),
-      ...describeOverTime(diagnosis),
-      ...(agreement ? say(describeAgreement(agreement)) : []),
-      ...(source.counter ? [describeCounter(source.counter)] : []),
-    ]),
+    next: blocksOf(describeWhatToDo(diagnosis, invocation)),
+    notes: blocksOf([...describeFindings(diagnosis, noBars), ...describeOtherWays(diagnosis)]),
     keys: {
       ...picture,
       tuned: remedies.find(({ kind }) => kind === "max-parallelism")?.maxParallelism ?? null,
@@ -140,12 +120,12 @@ export function pageOfTuning(job: TunedJob, picture: KeyPicture, invocation: Inv
     },
   ];
   return {
-    title: `${describePlacement({ ...job, maxParallelism: maxParallelismBefore })}; ${describeSource(source, sum(job.loadsBefore))}`,
+    title: headingOfTuning(job),
     verdict: changes
-      ? `Max parallelism ${maxParallelism} takes the busiest subtask from ${imbalanceBefore.toFixed(2)} to ${timesTheMean(imbalance)}.`
-      : `Max parallelism ${maxParallelism} stays, and the busiest subtask has ${timesTheMean(imbalance)}.`,
-    next: blocksOf(changes ? describeSteps(job, invocation) : []),
-    notes: blocksOf(describeCaveats(job, invocation)),
+      ? `Max parallelism ${maxParallelism} takes the busiest subtask from ${imbalanceBefore.toFixed(2)} to ${timesTheMean(imbalance)}${atWorstOf(job)}.`
+      : `Max parallelism ${maxParallelism} stays, and the busiest subtask has ${timesTheMean(imbalance)}${atWorstOf(job)}.`,
+    next: blocksOf([...describeCaveats(job, invocation), ...describeSteps(job, invocation)]),
+    notes: blocksOf(describeFit(job, noBars)),
     keys: { ...picture, tuned: changes ? maxParallelism : null, unit: unitOf(source) },
     overview: changes ? { title: "The busiest subtask's load, before and after", rows } : undefined,
     sections: changes
@@ -186,47 +166,41 @@ function fitting(sections: readonly PageSection[]): Pick<PageData, "sections" | 
 const MEASURES = { records: "Records", bytes: "Bytes", busy: "Busy time, in milliseconds" } as const;
 
 export function pageOfJob(job: JudgedJob, options: JudgeJobOptions): PageData {
-  const { name, window, vertices, bottleneck } = job.loads;
-  const notable = job.notable.map(({ vertex }) => vertex);
-  const sections = [...notable, ...vertices.filter((vertex) => !notable.includes(vertex))].map(
-    (vertex): PageSection => {
-      const { id, finding, whyUnjudged, warnings, measures } = vertex;
-      const facts = [
-        `Id ${id.slice(0, 8)}, parallelism ${vertex.parallelism}.`,
-        ...(id === bottleneck ? ["It holds the job back."] : []),
-        ...(finding ? [`It is skewed, with the cause ${finding.cause}.`] : []),
-        ...(whyUnjudged ? [`It was not judged: ${whyUnjudged}.`] : []),
-      ];
-      const charts = (["records", "bytes", "busy"] as const).flatMap((each) =>
-        measures[each] ? { title: MEASURES[each], loads: measures[each].loads.map(Math.round) } : [],
-      );
-      return {
-        heading: printable(vertex.name, 200),
-        text: blocksOf([facts.join(" "), ...warnings.map((warning) => withFlags(`Warning: ${warning}.`))]),
-        charts,
-      };
-    },
+  const { name, vertices, taskManagers } = job.loads;
+  const sectionOf = (vertex: VertexLoads, text: string[]): PageSection => ({
+    heading: printable(vertex.name, 200),
+    text: blocksOf(text),
+    charts: (["records", "bytes", "busy"] as const).flatMap((each) => {
+      const measure = vertex.measures[each];
+      return measure ? { title: MEASURES[each], loads: measure.loads.map(Math.round) } : [];
+    }),
+  });
+  // The advice for the first vertex stands at the top of the page, and that for each other one in its section.
+  const [first] = job.notable;
+  const notable = job.notable.map((judged) =>
+    sectionOf(judged.vertex, [
+      ...describeVertex(judged, job, noBars),
+      ...(judged === first ? [] : adviseOnVertex(judged, job, options)),
+    ]),
   );
-  const first = job.notable.find(({ vertex }) => vertex.finding) ?? job.notable[0];
-  const advice = first && !first.remedies ? adviseOnVertex(first, job, options) : [];
-  const rows = first?.remedies?.map((remedy) => ({
-    label: labelOfRemedy(remedy, null, false),
-    value: remedy.busiestLoad,
-    remark: stateAfter(remedy),
-  }));
+  const plain = vertices
+    .filter((vertex) => !job.notable.some((judged) => judged.vertex === vertex))
+    .map((vertex) => sectionOf(vertex, [`Id ${vertex.id.slice(0, 8)}, parallelism ${vertex.parallelism}.`]));
+  const { sections, notes } = fitting([...notable, ...plain]);
   return {
-    title: `Job ${printable(name, 200)}, ${window === null ? "since its subtasks started" : `in a window of ${window} s`}`,
+    title: `Job ${printable(name, 200)}, ${whenCounted(job)}`,
     verdict: verdictOnJob(job),
-    next: blocksOf(advice),
-    overview: rows && {
-      title: "The busiest subtask's load under each remedy",
-      rows: [{ label: "today", value: peak(first!.vertex.loads!) }, ...rows],
-    },
-    ...fitting(sections),
+    next: blocksOf(first ? adviseOnVertex(first, job, options) : []),
+    notes: [...blocksOf([...describePlain(job), "", ...describeTaskManagers(taskManagers)]), ...notes],
+    sections,
   };
 }
 
-export function pageOfSnapshot({ kind, operators, isAlone }: Inspection, words: readonly string[]): PageData {
+export function pageOfSnapshot(
+  { kind, operators, isAlone }: Inspection,
+  words: readonly string[],
+  parallelism: number | undefined,
+): PageData {
   const bytesOf = ({ summary }: InspectedOperator) =>
     sum(summary.loads ?? []) + sum(summary.operatorStates.map(({ bytes }) => bytes));
   const withState = operators
@@ -236,7 +210,9 @@ export function pageOfSnapshot({ kind, operators, isAlone }: Inspection, words: 
   const excessOf = ({ summary }: InspectedOperator) =>
     peak(summary.loads!) - sum(summary.loads!) / summary.parallelism;
   const keyed = operators.filter(({ key }) => key).sort((a, b) => excessOf(b) - excessOf(a));
-  const sections = withState.map(({ summary, stateLoads, rescaled }): PageSection => {
+  const shown = operators.filter(isWorthShowing).sort((a, b) => bytesOf(b) - bytesOf(a));
+  const sections = shown.map((operator): PageSection => {
+    const { summary, stateLoads, rescaled } = operator;
     const states = [
       ...(stateLoads ?? []),
       ...summary.operatorStates.map(({ name, bytes }) => [`${name} (not keyed)`, bytes] as const),
@@ -247,7 +223,7 @@ export function pageOfSnapshot({ kind, operators, isAlone }: Inspection, words: 
       .map(([name, value]) => ({ label: printable(name, 80), value }));
     return {
       heading: labelOf(summary),
-      text: blocksOf([`Parallelism ${summary.parallelism}, max parallelism ${summary.maxParallelism}.`]),
+      text: blocksOf(describeOperator(operator, parallelism, noBars)),
       charts: [
         ...(summary.loads ? [{ title: "Stored bytes", loads: summary.loads }] : []),
         ...(rescaled
@@ -257,13 +233,18 @@ export function pageOfSnapshot({ kind, operators, isAlone }: Inspection, words: 
       bars: rows.length > 0 ? { title: "Bytes by state, once decompressed", rows } : undefined,
     };
   });
-  const [worst] = keyed;
+  const worst = keyed.find(({ summary }) => summary.imbalance! > BALANCED);
+  const withoutSkew =
+    keyed.length > 0
+      ? `Its keyed state is even: no subtask has over ${BALANCED} times the mean.`
+      : "It has no keyed state.";
+  const byImbalance = keyed.toSorted((a, b) => b.summary.imbalance! - a.summary.imbalance!);
   return {
     title: `A ${kind ?? "savepoint or checkpoint"} of ${countOf(operators.length, "operator")}`,
     verdict: worst
       ? `The subtask with the most state beyond its share is in ${labelOf(worst.summary)}, and has ${timesTheMean(worst.summary.imbalance!)}.`
-      : "It has no keyed state.",
-    next: blocksOf(isAlone ? [] : nextForSnapshot(words, keyed)),
+      : withoutSkew,
+    next: blocksOf(isAlone ? [] : nextForSnapshot(words, byImbalance)),
     overview: {
       title: "Stored bytes by operator",
       rows: withState

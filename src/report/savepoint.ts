@@ -21,21 +21,16 @@ export function describeSnapshot(
   const keyed = operators
     .filter(({ key }) => key)
     .sort((a, b) => b.summary.imbalance! - a.summary.imbalance!);
-  const others = operators.filter(
-    ({ key, summary }) => !key && (summary.obstacle || summary.operatorStates.length > 0),
-  );
+  const others = operators.filter((operator) => !operator.key && isWorthShowing(operator));
   return [
     `A ${kind ?? "savepoint or checkpoint"} of ${countOf(operators.length, "operator")}, ${keyed.length} with keyed state.`,
-    ...keyed.flatMap((operator) => ["", ...describe(operator, parallelism, draw)]),
-    ...others.flatMap(({ summary }) => [
-      "",
-      ...heading(summary),
-      ...describeOperatorStates(summary),
-      ...describeObstacle(summary),
-    ]),
+    ...[...keyed, ...others].flatMap((operator) => ["", ...describeOperator(operator, parallelism, draw)]),
     ...(isAlone ? [] : nextForSnapshot(words, keyed)),
   ];
 }
+
+export const isWorthShowing = ({ key, summary }: InspectedOperator): boolean =>
+  key !== undefined || summary.obstacle !== null || summary.operatorStates.length > 0;
 
 function heading({ id, uid, name }: SavepointOperator): string[] {
   return wrap(
@@ -58,9 +53,13 @@ function describeObstacle({ obstacle }: SavepointOperator): string[] {
   );
 }
 
-function describe(operator: InspectedOperator, parallelism: number | undefined, draw: DrawLoads): string[] {
-  const { summary, isCompressed } = operator;
-  const key = operator.key!;
+export function describeOperator(
+  operator: InspectedOperator,
+  parallelism: number | undefined,
+  draw: DrawLoads,
+): string[] {
+  const { summary, isCompressed, key } = operator;
+  if (!key) return [...heading(summary), ...describeOperatorStates(summary), ...describeObstacle(summary)];
   const { states, keyClass, loads, imbalance } = summary;
   const facts = [
     `Parallelism ${summary.parallelism}, max parallelism ${summary.maxParallelism}`,

@@ -6,40 +6,43 @@ import { describePlacement, formatParallelisms, wrap } from "../core/words.js";
 import { BALANCED } from "../skew/cause.js";
 import type { DrawLoads } from "../text/chart.js";
 import { formatImbalance, formatTable } from "../text/format.js";
-import { describeHotNull, formatFigure, splitLabel } from "../text/remedies.js";
+import { describeHotNull, formatFigure } from "../text/remedies.js";
 import { describeCounter } from "../workflows/inputs/counted-keys.js";
 import { describeAgreement } from "../workflows/keys/agreement.js";
 import type { TunedJob } from "../workflows/tune.js";
-import {
-  commandLines,
-  type Invocation,
-  planningCommand,
-  quotePath,
-  say,
-  snapshotWords,
-  stateAfter,
-} from "./commands.js";
-import { describeSource, INSTEAD_OF_SALTS, SHOW_KEYS_FIRST } from "./skew.js";
+import { commandLines, type Invocation, quotePath, say, snapshotWords, stateAfter } from "./commands.js";
+import { describeNextStep, offerTwoPhases } from "./next-step.js";
+import { describeSource, isSqlKey } from "./skew.js";
 
 export function describeTuned(job: TunedJob, invocation: Invocation, draw: DrawLoads): string[] {
-  const { maxParallelism, maxParallelismBefore: today, loadsBefore, shortfall } = job;
-  const { parallelisms, maxImbalance, upTo } = job.aim;
-  const worst =
-    parallelisms.length > 1 ? ` at the worst of the parallelisms ${formatParallelisms(parallelisms)}` : "";
-  const imbalance = (value: number) =>
-    wrap(`Imbalance ${formatImbalance(value, maxImbalance)} (busiest over mean)${worst}`);
-  const before = [
-    ...wrap(
-      `${describePlacement({ ...job, maxParallelism: today })}; ${describeSource(job.source, sum(loadsBefore))}:`,
-    ),
-    ...draw(loadsBefore),
-    ...imbalance(job.imbalanceBefore),
+  return [
+    ...wrap(`${headingOfTuning(job)}:`),
+    ...describeFit(job, draw),
+    ...describeCaveats(job, invocation),
+    ...describeSteps(job, invocation),
   ];
+}
+
+export function headingOfTuning(job: TunedJob): string {
+  const today = describePlacement({ ...job, maxParallelism: job.maxParallelismBefore });
+  return `${today}; ${describeSource(job.source, sum(job.loadsBefore))}`;
+}
+
+export const atWorstOf = ({ aim: { parallelisms } }: TunedJob): string =>
+  parallelisms.length > 1 ? ` at the worst of the parallelisms ${formatParallelisms(parallelisms)}` : "";
+
+/** The loads before and after. */
+export function describeFit(job: TunedJob, draw: DrawLoads): string[] {
+  const { maxParallelism, maxParallelismBefore: today, shortfall } = job;
+  const { maxImbalance, upTo } = job.aim;
+  const imbalance = (value: number) =>
+    wrap(`Imbalance ${formatImbalance(value, maxImbalance)} (busiest over mean)${atWorstOf(job)}`);
+  const before = [...draw(job.loadsBefore), ...imbalance(job.imbalanceBefore)];
   if (maxParallelism === today) {
     const verdict = shortfall
       ? `No max parallelism up to ${upTo} does better than ${today}.`
       : `Nothing to tune: that is within ${maxImbalance}.`;
-    return [...before, verdict, ...describeCaveats(job, invocation)];
+    return [...before, verdict];
   }
   return [
     ...before,
@@ -48,8 +51,6 @@ export function describeTuned(job: TunedJob, invocation: Invocation, draw: DrawL
     ...imbalance(job.imbalance),
     `If each key's weight drifts by up to a fifth, expect ${job.imbalanceAfterDrift.toFixed(2)}.`,
     ...describeOthers(job),
-    ...describeCaveats(job, invocation),
-    ...describeSteps(job, invocation),
   ];
 }
 
@@ -58,7 +59,7 @@ function describeOthers({ others }: TunedJob): string[] {
   const rows = others.map((other) => [
     `  ${printable(labelOf(other), 56)}`,
     ...[other.imbalanceBefore, other.imbalance].map((value) =>
-      value === null ? "?" : formatFigure(value, other.estimate),
+      value === null ? "?" : formatFigure({ imbalance: value, estimate: other.estimate }),
     ),
   ]);
   return formatTable([["Other keyed operators, by bytes of state:", "before", "after"], ...rows]);
@@ -72,7 +73,8 @@ export function describeCaveats(job: TunedJob, invocation: Invocation): string[]
   return [
     ...sentences.flatMap((sentence) => say(sentence)),
     ...describeCheaper(job),
-    ...describeShortfall(job, invocation),
+    ...describeShortfall(job),
+    ...describeOtherStep(job, invocation),
   ];
 }
 
@@ -89,7 +91,7 @@ function describeCheaper({
 }: TunedJob): string[] {
   if (cheaper)
     return wrap(
-      `Parallelism ${cheaper.parallelism} reaches ${cheaper.imbalance.toFixed(2)} with no migration, so try that first. ${stateAfter(cheaper)}`,
+      `Next, try parallelism ${cheaper.parallelism}, which reaches ${cheaper.imbalance.toFixed(2)} with no migration. ${stateAfter(cheaper)}`,
     );
   const isNeedless =
     maxParallelism !== maxParallelismBefore &&
@@ -100,37 +102,32 @@ function describeCheaper({
     : [];
 }
 
-function describeShortfall({ shortfall, aim, source }: TunedJob, invocation: Invocation): string[] {
+function describeShortfall({ shortfall, aim }: TunedJob): string[] {
   if (!shortfall) return [];
   const missed = `That misses the target of ${aim.maxImbalance}`;
   if (shortfall.reason === "upTo") {
     const { maxParallelism, imbalance } = shortfall.tuning;
     return wrap(
-      `${missed}: no max parallelism up to ${aim.upTo} fits these keys. Add --up-to ${maxParallelism}, which reaches ${imbalance.toFixed(2)}.${maxParallelism > 4096 ? ` ${COST_OF_KEY_GROUPS}` : ""}`,
+      `${missed}: no max parallelism up to ${aim.upTo} fits these keys. With --up-to ${maxParallelism}, a tuning reaches ${imbalance.toFixed(2)}.${maxParallelism > 4096 ? ` ${COST_OF_KEY_GROUPS}` : ""}`,
     );
   }
-  if (!shortfall.next)
-    return wrap(
-      `${missed}: ${whyMissed(shortfall)}. But it is within the ${BALANCED} that counts as balanced.`,
-    );
-  const { remedy, action } = shortfall.next;
-  if (!remedy)
-    return wrap(
-      `${missed}: ${whyMissed(shortfall)}. ${INSTEAD_OF_SALTS[action as keyof typeof INSTEAD_OF_SALTS]}`,
-    );
+  const isBalanced = shortfall.next ? "" : ` But it is within the ${BALANCED} that counts as balanced.`;
+  return wrap(`${missed}: ${whyMissed(shortfall)}.${isBalanced}`);
+}
 
-  const salts =
-    remedy.kind === "split-keys"
-      ? splitLabel(source.operation, shortfall.hasHotNull)
-      : "plan a salt for each key";
+const hasOtherStep = ({ next }: TunedJob) =>
+  next !== null && next.action !== "tune" && next.action !== "resize";
+
+/** The step that `skew` would give, where that is not to place the same keys in another way. */
+function describeOtherStep(job: TunedJob, invocation: Invocation): string[] {
+  if (!hasOtherStep(job)) return [];
+  const { next, source, hasHotKey, whyOnePhase } = job;
+  const isSql = isSqlKey(job.keyType);
+  const hasHotNull = job.shortfall?.hasHotNull === true;
   return [
-    ...wrap(`${missed}: ${whyMissed(shortfall)}.`),
-    ...describeHotNull(shortfall),
-    ...wrap(
-      `The other way is to ${salts}, which reaches ${formatFigure(remedy.imbalance, remedy.estimate)}. That changes the key selector. ${stateAfter(remedy)}`,
-    ),
-    ...(action === "show-keys" ? wrap(SHOW_KEYS_FIRST) : []),
-    ...planningCommand(invocation, source.from, shortfall.next),
+    ...(next!.action === "bypass-nulls" ? [] : describeHotNull({ hasHotNull })),
+    ...(hasHotKey ? offerTwoPhases(next, isSql, whyOnePhase) : []),
+    ...describeNextStep(next!, { invocation, from: source.from, isSql, hasHotNull }),
   ];
 }
 
@@ -145,15 +142,14 @@ function whyMissed(shortfall: NonNullable<TunedJob["shortfall"]>): string {
 }
 
 /** The snapshot that was read is from before now. So it gets only a dry run, and the real one has a placeholder to fill in. */
-export function describeSteps(
-  { maxParallelism, snapshot, shortfall }: TunedJob,
-  { options }: Invocation,
-): string[] {
+export function describeSteps(job: TunedJob, { options }: Invocation): string[] {
+  const { maxParallelism, snapshot } = job;
+  if (maxParallelism === job.maxParallelismBefore) return [];
   const migrate = (...words: string[]) =>
     commandLines("flink-keygroups migrate", [...words, `-m ${maxParallelism}`, ...snapshotWords(options)]);
   return [
     ...wrap(
-      `${shortfall?.next ? "To settle for the tuning" : "Next"}, rehearse${snapshot ? "" : " on any snapshot of the job"}. That writes nothing:`,
+      `${job.cheaper || hasOtherStep(job) ? "To take the tuning instead" : "Next"}, rehearse${snapshot ? "" : " on any snapshot of the job"}. That writes nothing:`,
     ),
     ...migrate(snapshot === null ? "SNAPSHOT" : quotePath(snapshot), "--dry-run"),
     ...wrap(

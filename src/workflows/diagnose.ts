@@ -1,17 +1,18 @@
 import { statSync } from "node:fs";
 import { badCall, optionNamed } from "../core/errors.js";
 import { peak } from "../core/loads.js";
-import { PLANNED_IMBALANCE, TUNED_IMBALANCE } from "../core/parallelisms.js";
 import { SliceFiles } from "../input/slice-files.js";
 import { readDuration } from "../input/times.js";
 import type { JsonKey } from "../keys/key-type.js";
 import type { PlanData } from "../salts/salt-plan.js";
 import { BALANCED, explainFindings } from "../skew/cause.js";
-import { findRemedies, firstChoice, twoPhaseRemedy } from "../skew/remedies/remedies.js";
+import { advise } from "../skew/remedies/advice.js";
+import { tableForRemedies } from "../skew/remedies/estimate.js";
 import type { Explanation, Remedy, SkewCause, SkewReport, TopKey } from "../skew/report.js";
 import { type Slice, type SliceFindings, Slices } from "../skew/slices.js";
 import { pointAt } from "../skew/sweep.js";
 import { Call } from "./call.js";
+import { isExplainedByCounter } from "./inputs/counted-keys.js";
 import { openInput } from "./inputs/open.js";
 import type { Agreement } from "./keys/agreement.js";
 import type { KeySource } from "./keys/read.js";
@@ -22,12 +23,13 @@ import {
   loadSaltPlans,
   type PlacedKeys,
   resolvePlacement,
+  type WeighedKeys,
   weigh,
 } from "./keys/weigh.js";
+import { circumstancesOf, type NextStep, SPLIT_DISTINCT, stateOfSecondPhase, stepFor } from "./next-step.js";
 import { checkInputs, type Inputs } from "./options.js";
 import { type Pictured, pictureOf } from "./picture.js";
 import { MAX_PLANNED_KEYS } from "./plan.js";
-import { isNameless, type Settings } from "./settings/settings.js";
 
 /** One of the heaviest keys, in its JSON form. */
 export interface DiagnosedKey extends TopKey<JsonKey> {
@@ -56,39 +58,10 @@ export interface DiagnosedSlices {
   worst: { start: string; imbalance: number; topKey: DiagnosedKey } | null;
 }
 
-/** What to do about a diagnosis. */
-export interface NextStep {
-  /**
-   * `resize`, `tune` and `plan` are calls of `diagnose`, `tune` and `plan` on the same keys, and `two-phase` is a change to the job. The others must come before
-   * any call: take a sample, name the key's type, have the counter show keys, give the job the max parallelism that its plan is for, or see the real
-   * loads of an aggregate that has two phases already.
-   */
-  action:
-    | "two-phase"
-    | "resize"
-    | "tune"
-    | "plan"
-    | "take-a-sample"
-    | "name-the-type"
-    | "show-keys"
-    | "set-max-parallelism"
-    | "ask-the-job";
-  /** The remedy that it leads to. */
-  remedy: Remedy | null;
-  /** The options to add or to change. */
-  options: {
-    parallelism?: number;
-    maxParallelism?: number;
-    parallelisms?: number[];
-    maxImbalance?: number;
-    splitHotKeys?: true;
-  };
-}
-
 /** How some keys load an operator, why, and what would mend it. It is what `skew --json` prints. */
 export interface Diagnosis extends Omit<SkewReport, "topKeys" | "cause"> {
   topKeys: DiagnosedKey[];
-  /** `unexplained` if the job has loads that these keys do not account for. There are then no remedies. */
+  /** `unexplained` if the job has loads that these keys do not account for, or its counter knows no key. There are then no remedies. */
   cause: SkewCause | "unexplained";
   explanation: Explanation;
   /** For a snapshot, the bytes of each state. */
@@ -109,6 +82,8 @@ export interface Diagnosis extends Omit<SkewReport, "topKeys" | "cause"> {
   next: NextStep | null;
   /** Why two phases are no remedy for a hot key here. Null if they are, or may be. */
   whyOnePhase: string | null;
+  /** Set for the second of two phases if the job shows that it holds nothing back, however its keys fall. */
+  isNearlyIdle?: true;
 }
 
 /**
@@ -128,34 +103,21 @@ export function diagnoseWithPicture(inputs: Inputs, options: DiagnoseOptions): P
     const { failAbove: limit = BALANCED } = options;
     const given = checkInputs(inputs);
     const plans = await loadSaltPlans(options, given.paths);
-    const keys = resolvePlacement(await openInput(call, given, options), options, plans, {
-      allowsWhatIf: true,
-    });
+    const opened = await openInput(call, given, options);
+    const keys = resolvePlacement(opened, options, plans, { allowsWhatIf: true });
     call.note(...keys.notes);
     const slices = slicesFor(call, keys, given.paths, options, limit);
     // A stricter limit than ours finds a cause in what would otherwise be balanced.
-    const { findings, agreement, source, stateLoads } = await weigh(call, keys, Math.min(limit, BALANCED), {
+    const weighed = await weigh(call, keys, Math.min(limit, BALANCED), {
+      hashes: tableForRemedies(keys.parallelism),
       overTime: slices && { slices, column: options.time! },
     });
+    const { findings, agreement, source, stateLoads } = weighed;
     const { report } = findings;
 
-    const { isExplained, withinLimit } = verdictOn(report, limit, agreement, keys);
+    const { isExplained, ...verdict } = await judge(call, keys, weighed, limit);
     const overTime = slices?.findings();
     const burst = overTime?.worst && overTime.worst.imbalance > limit ? overTime.worst : undefined;
-    const needsRemedy = isExplained && report.imbalance > limit;
-    const found = needsRemedy ? findRemedies(findings, limit, keys.plan, call.onSearch) : [];
-    // A counter's keys are only a sample, and the next one will differ.
-    const all = source.counter ? found.map((remedy): Remedy => ({ ...remedy, estimate: true })) : found;
-    // The last remedy is always the one with salts.
-    const ofPlacing = whyNoSalts(keys) ? all.slice(0, -1) : all;
-    const cause = isExplained ? causeWith(burst, report.cause, limit) : "unexplained";
-    const obstacle = whyOnePhaseFor(keys);
-    const twoPhase = cause === "hot-key" && needsRemedy && !obstacle ? twoPhaseRemedy(findings) : undefined;
-    const remedies = twoPhase ? [twoPhase, ...ofPlacing] : ofPlacing;
-    const mostKeys = findings.distinctKeys === Infinity && !source.counter ? source.records : 0;
-    let next = needsRemedy ? nextStep(ofPlacing, limit, keys, mostKeys) : null;
-    // Where only the job's code tells whether two phases serve, the next step is the one that is sure to.
-    if (twoPhase && obstacle === null) next = { action: "two-phase", remedy: twoPhase, options: {} };
     const result: Diagnosis = {
       ...report,
       topKeys: report.topKeys.map((top, i) => ({
@@ -164,7 +126,7 @@ export function diagnoseWithPicture(inputs: Inputs, options: DiagnoseOptions): P
         hashCode: findings.keys[i]!.hashCode,
         ...asField(findings.topKeyStates[i]),
       })),
-      cause,
+      cause: isExplained ? causeWith(burst, report.cause, limit) : "unexplained",
       explanation: explainFindings(findings, limit),
       ...asField(stateLoads),
       source,
@@ -172,22 +134,44 @@ export function diagnoseWithPicture(inputs: Inputs, options: DiagnoseOptions): P
       underPlan: keys.plan ? atWorst(report, keys.plan) : null,
       agreement,
       limit,
-      withinLimit: burst ? false : withinLimit,
-      remedies,
-      next,
-      whyOnePhase: obstacle ?? null,
+      ...verdict,
+      withinLimit: burst ? false : verdict.withinLimit,
+      whyOnePhase: circumstancesOf(keys).whyOnePhase ?? null,
     };
     return { result, picture: () => pictureOf(findings, overTime) };
   });
 }
 
-/** Null if it is known that they serve, and undefined if that is not known. */
-function whyOnePhaseFor({ facts, input, plan, type }: PlacedKeys): string | null | undefined {
-  if (facts?.computation?.isSecondPhase) return "it has two phases already";
-  if (input.kind === "snapshot") return "they spare a subtask records, and none of its state";
-  if (plan) return "the job has salts, and a later plan serves it best";
-  if (type.python) return "we have no combiner for PyFlink";
-  return facts?.computation && (facts.computation.whyOnePhase ?? null);
+type Verdict = Pick<Diagnosis, "withinLimit" | "remedies" | "next" | "isNearlyIdle"> & {
+  isExplained: boolean;
+};
+
+async function judge(
+  call: Call,
+  keys: PlacedKeys,
+  { findings, agreement, source }: WeighedKeys,
+  limit: number,
+): Promise<Verdict> {
+  const { report } = findings;
+  const noAdvice = { remedies: [], next: null };
+  const secondPhase = await stateOfSecondPhase(keys, limit);
+  if (secondPhase === "idle")
+    return { isExplained: true, withinLimit: true, isNearlyIdle: true, ...noAdvice };
+  if (secondPhase === "heavy" && report.cause !== "hot-key")
+    return { isExplained: true, withinLimit: false, remedies: [], next: SPLIT_DISTINCT };
+  if (source.counter && !isExplainedByCounter(findings, limit))
+    return { isExplained: false, withinLimit: false, ...noAdvice };
+  const verdict = verdictOn(report, limit, agreement, keys);
+  if (!verdict.isExplained || report.imbalance <= limit) return { ...verdict, ...noAdvice };
+
+  const advice = advise(findings, limit, circumstancesOf(keys), call.onSearch);
+  // A counter's keys are only a sample, and the next one will differ.
+  if (source.counter) for (const remedy of advice.remedies) remedy.estimate = true;
+  const next = stepFor(advice.first, limit, keys);
+  const hasTooManyKeys =
+    findings.distinctKeys === Infinity && !source.counter && source.records > MAX_PLANNED_KEYS;
+  if (next.action === "plan" && hasTooManyKeys) next.action = "take-a-sample";
+  return { ...verdict, remedies: advice.remedies, next };
 }
 
 function slicesFor(
@@ -268,43 +252,4 @@ function atWorst(
     parallelisms,
     worstImbalance: peak(parallelisms.map((each) => pointAt(keyGroupLoads, each).imbalance)),
   };
-}
-
-/** @param mostKeys the most distinct keys that there may be, if they were too many to count */
-function nextStep(remedies: readonly Remedy[], limit: number, keys: PlacedKeys, mostKeys: number): NextStep {
-  const { plan } = keys;
-  // A job that has a plan already is best served by the next one.
-  const remedy = plan ? remedies.at(-1) : firstChoice(remedies, limit);
-  if (!remedy) return { action: whyNoSalts(keys)!, remedy: null, options: {} };
-
-  const { kind, parallelism, maxParallelism } = remedy;
-  if (kind === "fewer-subtasks" || kind === "more-subtasks")
-    return { action: "resize", remedy, options: { parallelism, maxParallelism } };
-  if (kind === "max-parallelism")
-    return { action: "tune", remedy, options: limit < TUNED_IMBALANCE ? { maxImbalance: limit } : {} };
-  if (plan && plan.maxParallelism !== keys.maxParallelism)
-    return { action: "set-max-parallelism", remedy: null, options: { maxParallelism: plan.maxParallelism } };
-  const step = planningStep(remedy, limit, plan?.parallelisms, keys);
-  if (plan) step.options.parallelism = parallelism;
-  return mostKeys > MAX_PLANNED_KEYS ? { ...step, action: "take-a-sample" } : step;
-}
-
-/** What to do instead, where salts are no remedy. An aggregate in two phases has no hot key, and salts would cost it its state. */
-export function whyNoSalts(settings: Settings): "name-the-type" | "ask-the-job" | undefined {
-  if (settings.facts?.computation?.isSecondPhase) return "ask-the-job";
-  return isNameless(settings) ? "name-the-type" : undefined;
-}
-
-/** The call of `plan` that reaches what a remedy with salts promises. */
-export function planningStep(
-  remedy: Remedy,
-  limit: number,
-  parallelisms: number[] | undefined,
-  { input }: Settings,
-): NextStep {
-  const options: NextStep["options"] = {};
-  if (parallelisms) options.parallelisms = parallelisms;
-  if (remedy.kind === "split-keys") options.splitHotKeys = true;
-  if (limit < PLANNED_IMBALANCE) options.maxImbalance = limit;
-  return { action: input.hidden ? "show-keys" : "plan", remedy, options };
 }

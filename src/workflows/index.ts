@@ -5,12 +5,12 @@ export {
   type DiagnoseOptions,
   type Diagnosis,
   diagnose,
-  type NextStep,
 } from "./diagnose.js";
 export type { CounterSummary } from "./inputs/counted-keys.js";
 export type { Agreement } from "./keys/agreement.js";
 export type { KeySource } from "./keys/read.js";
 export type { JudgingOptions } from "./keys/weigh.js";
+export type { NextStep } from "./next-step.js";
 export type { Inputs, KeysOptions, WorkflowProgress } from "./options.js";
 export { type PlanJobOptions, plan } from "./plan.js";
 export { type Sweep, type SweepOptions, sweep } from "./sweep.js";

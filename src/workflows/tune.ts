@@ -1,3 +1,4 @@
+import { unavailable } from "../core/errors.js";
 import { peak } from "../core/loads.js";
 import { labelOf } from "../core/operator-names.js";
 import { printable } from "../core/show.js";
@@ -5,9 +6,9 @@ import { HashedWeights, worstImbalanceAt } from "../keys/hashed-weights.js";
 import { findObstacle } from "../savepoint/keys/obstacles.js";
 import { optionFor } from "../savepoint/migrate/warnings.js";
 import { BALANCED, explainFindings } from "../skew/cause.js";
+import { adviseByKind, adviseSalts, cheapestThatMends } from "../skew/remedies/advice.js";
 import { parallelismRemedies } from "../skew/remedies/parallelism.js";
-import { saltRemedy } from "../skew/remedies/salts.js";
-import type { Findings, Remedy, SkewReport } from "../skew/report.js";
+import type { HashedFindings, Remedy, SkewReport } from "../skew/report.js";
 import { explainShortfall, type Shortfall } from "../skew/tuning/shortfall.js";
 import {
   checkTuneOptions,
@@ -17,10 +18,9 @@ import {
   type Tuning,
   tuneLoad,
 } from "../skew/tuning/tune.js";
-import { KEYS_LIKE_TIMES } from "../text/describe.js";
+import { KEYS_LIKE_TIMES, NEARLY_IDLE } from "../text/describe.js";
 import { Call } from "./call.js";
-import { type NextStep, planningStep, whyNoSalts } from "./diagnose.js";
-import { refuseIfTooRough } from "./inputs/counted-keys.js";
+import { COUNTER_KNOWS_NO_KEY, isExplainedByCounter, refuseIfTooRough } from "./inputs/counted-keys.js";
 import { openInput } from "./inputs/open.js";
 import { type Agreement, refuseIfContradicted } from "./keys/agreement.js";
 import { type Neighbour, OTHERS_MOVE_TOO, readNeighbours } from "./keys/neighbours.js";
@@ -33,6 +33,7 @@ import {
   resolvePlacement,
   weigh,
 } from "./keys/weigh.js";
+import { circumstancesOf, type NextStep, SPLIT_DISTINCT, stateOfSecondPhase, stepFor } from "./next-step.js";
 import { checkInputs, type Inputs } from "./options.js";
 import { type Pictured, pictureOf } from "./picture.js";
 import type { StoredOperator } from "./settings/facts.js";
@@ -67,6 +68,11 @@ export interface TunedJob extends Tuning {
   aim: { parallelisms: number[]; maxImbalance: number; upTo: number };
   /** A parallelism that is within the limit with no migration, which `diagnose` would put first. */
   cheaper: Remedy | null;
+  /** What `diagnose` would have the user do next. Null if the keys are within the limit today. */
+  next: NextStep | null;
+  /** Whether one key overloads a subtask, and why two phases are no remedy for that, if they are none. */
+  hasHotKey: boolean;
+  whyOnePhase: string | null;
   /** Why it misses its aim, with the other way to that unless it is balanced all the same. Null if it meets it. */
   shortfall: (Shortfall & { next: NextStep | null; hasHotNull: boolean }) | null;
   source: KeySource;
@@ -105,18 +111,27 @@ export function tuneWithPicture(inputs: Inputs, options: TuneJobOptions): Promis
     const settings = { ...checkTuneOptions({ ...options, ...sizes }), onSearch: call.onSearch };
     const { parallelism, parallelisms, today, maxImbalance, upTo } = settings;
 
-    const hashes = new HashedWeights();
-    const { findings, source, agreement } = await weigh(call, keys, maxImbalance, { hashes });
+    // Unless the user has set an aim, a result is good if `diagnose` would call it balanced.
+    const limit = options.maxImbalance ?? BALANCED;
+    const { findings, source, agreement } = await weigh(call, keys, Math.min(limit, BALANCED), {
+      hashes: new HashedWeights(),
+    });
+    const { load } = findings;
     refuseIfContradicted(agreement);
     refuseIfTooRough(source.counter);
+    if (source.counter && !isExplainedByCounter(findings, limit)) throw unavailable(COUNTER_KNOWS_NO_KEY);
     const stored = storedIn(keys);
     const others = stored && (await readNeighbours(call, stored));
     const bystanders = (others ?? []).flatMap(({ bystander }) => bystander ?? []);
 
-    const tuning = tuneLoad(hashes.load, settings, bystanders);
-    const shortfall = explainShortfall(hashes.load, settings, bystanders, tuning);
-    // Unless the user has set an aim, a result is good if `diagnose` would call it balanced.
-    const limit = options.maxImbalance ?? BALANCED;
+    const tuning = tuneLoad(load, settings, bystanders);
+    const shortfall = explainShortfall(load, settings, bystanders, tuning);
+    const cheaper = parallelisms.length > 1 ? null : cheaperRemedy(findings.report, limit);
+    const secondPhase = await stateOfSecondPhase(keys, limit);
+    let next: NextStep | null = null;
+    if (secondPhase === "heavy" && findings.report.cause !== "hot-key") next = SPLIT_DISTINCT;
+    else if (secondPhase !== "idle" && tuning.imbalanceBefore > limit)
+      next = stepAfterTuning(keys, findings, settings, limit, cheaper ?? asRemedy(tuning, limit));
     const explanation = explainFindings(findings, limit);
     const changes = tuning.maxParallelism !== today;
     const result: TunedJob = {
@@ -125,24 +140,21 @@ export function tuneWithPicture(inputs: Inputs, options: TuneJobOptions): Promis
       ...tuning,
       maxParallelismBefore: today,
       loadsBefore: findings.report.loads,
-      imbalanceAfterDrift: imbalanceAfterDrift(hashes.load, tuning.maxParallelism, parallelisms),
+      imbalanceAfterDrift: imbalanceAfterDrift(load, tuning.maxParallelism, parallelisms),
       others: others?.map((other) => figuresOf(other, changes ? tuning.maxParallelism : undefined)) ?? null,
-      cheaper: parallelisms.length > 1 ? null : cheaperRemedy(findings.report, limit),
+      cheaper,
+      next,
+      whyOnePhase: circumstancesOf(keys).whyOnePhase ?? null,
+      hasHotKey: findings.report.cause === "hot-key",
       aim: { parallelisms, maxImbalance, upTo },
       shortfall: shortfall
-        ? {
-            ...shortfall,
-            next:
-              shortfall.reason === "upTo" || tuning.imbalance <= limit
-                ? null
-                : saltsInstead(keys, findings, settings),
-            hasHotNull: explanation.hasHotNull,
-          }
+        ? { ...shortfall, next: tuning.imbalance <= limit ? null : next, hasHotNull: explanation.hasHotNull }
         : null,
       source,
       snapshot: stored?.path ?? null,
       agreement,
       warnings: [
+        ...(secondPhase === "idle" ? [NEARLY_IDLE] : []),
         ...(explanation.looksLikeTime ? [KEYS_LIKE_TIMES] : []),
         ...(changes ? await risksOf(tuning.maxParallelism, stored, others ?? []) : []),
       ],
@@ -153,21 +165,39 @@ export function tuneWithPicture(inputs: Inputs, options: TuneJobOptions): Promis
 }
 
 function cheaperRemedy({ keyGroupLoads, parallelism, imbalance }: SkewReport, limit: number): Remedy | null {
-  const more = parallelismRemedies(keyGroupLoads, parallelism).find(({ kind }) => kind === "more-subtasks");
-  return more && imbalance > limit && more.imbalance <= limit ? more : null;
+  return (
+    (imbalance > limit && cheapestThatMends(parallelismRemedies(keyGroupLoads, parallelism), limit)) || null
+  );
 }
 
-function saltsInstead(
+/** Undefined unless it is within the limit. */
+function asRemedy({ maxParallelism, loads, imbalance }: Tuning, limit: number): Remedy | undefined {
+  if (imbalance > limit) return undefined;
+  return {
+    kind: "max-parallelism",
+    parallelism: loads.length,
+    maxParallelism,
+    busiestLoad: peak(loads),
+    imbalance,
+    state: "migrated",
+  };
+}
+
+/** @param mending the cheapest placement of the same keys that is within the limit, if there is one */
+function stepAfterTuning(
   keys: PlacedKeys,
-  findings: Findings,
-  { parallelism, parallelisms, maxImbalance, today, onSearch }: TuneSettings,
+  findings: HashedFindings,
+  { parallelism, parallelisms, today, onSearch }: TuneSettings,
+  limit: number,
+  mending: Remedy | undefined,
 ): NextStep {
-  const instead = whyNoSalts(keys);
-  if (instead) return { action: instead, remedy: null, options: {} };
+  const circumstances = circumstancesOf(keys);
+  const first = adviseByKind(findings, circumstances).first ?? mending;
+  if (first) return stepFor(first, limit, keys);
   const others = parallelisms.length > 1 ? parallelisms : undefined;
-  const remedy = saltRemedy(findings, maxImbalance, keys.plan, others, onSearch);
-  const step = planningStep(remedy, maxImbalance, others, keys);
-  return { ...step, options: { parallelism, maxParallelism: today, ...step.options } };
+  const salts = adviseSalts(findings, limit, circumstances, others, onSearch);
+  const step = stepFor(salts, limit, keys, others);
+  return salts ? { ...step, options: { parallelism, maxParallelism: today, ...step.options } } : step;
 }
 
 /** @param maxParallelism the new one, if it changes */

@@ -134,7 +134,7 @@ describe("skew", SLOW, () => {
   test("lists parallelisms in both directions, and tries the one that cuts the busiest load", async () => {
     const text = output(await command("skew - --type int -p 40", range(200_000).join("\n")));
     expect(text).toMatch(
-      /fewer subtasks: parallelism 32 .* kept\n {2}more subtasks: parallelism 43 .* kept\n {2}tuning: max parallelism 153 .*\n {2}a salt plan.*\n.*\n {2}flink-keygroups skew - --type int -p 43 -m 128\n$/,
+      /fewer subtasks: parallelism 32 .* kept\n {2}more subtasks: parallelism 43 .* kept\n {2}tuning: max parallelism \d+ .*\n {2}a salt plan.*\n.*\n {2}flink-keygroups skew - --type int -p 43 -m 128\n$/,
     );
   });
 

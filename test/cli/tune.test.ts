@@ -63,7 +63,7 @@ describe("tune", SLOW, () => {
 
   test("names the --up-to that meets the target", async () => {
     const args = `tune ${TENANTS} --sql STRING -p 6`;
-    const [, upTo] = /Add --up-to (\d+)/.exec(await said(`${args} --up-to 140`));
+    const [, upTo] = /With --up-to (\d+)/.exec(await said(`${args} --up-to 140`));
     expect((await commandJson(`${args} --up-to ${upTo}`)).imbalance).toBeLessThanOrEqual(1.05);
     expect((await command(`${args} --up-to 140 --fail-above 1.05`)).status).toBe(1);
   });
@@ -120,7 +120,7 @@ describe("skew", SLOW, () => {
   });
 
   test("marks a figure as an estimate once it has not kept every key", async () => {
-    const input = range(60_000).join("\n");
+    const input = range(200_000).join("\n");
     expect(await said("skew - --type int -p 60", input)).toMatch(
       /estimates.*tuning: max parallelism \d+ +[\d,]+ +about 1\.0/,
     );

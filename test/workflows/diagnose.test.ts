@@ -58,7 +58,7 @@ describe("tune", SLOW, () => {
   test("names the cost of a larger --up-to", async () => {
     expect(
       await said(`tune ${WEIGHED} --type String -p 8 --max-imbalance 1.06`, asCsv(tenants(0.55))),
-    ).toMatch(/Add --up-to \d+.*have a cost/);
+    ).toMatch(/With --up-to \d+.*have a cost/);
   });
 });
 

@@ -7,6 +7,8 @@ import { peak, restAt, subtaskLoads, sum } from "../../core/loads.js";
 import { countOf } from "../../core/words.js";
 import type { CounterReading, SampledKey, SubtaskReading } from "../../job/counter.js";
 import type { KeyType } from "../../keys/key-type.js";
+import { followsKeyGroups } from "../../skew/remedies/key-groups.js";
+import type { Findings } from "../../skew/report.js";
 import { decodeKeys, type KnownType } from "./decode-keys.js";
 
 /** How far a job's counter can be trusted. */
@@ -106,6 +108,16 @@ export function describeCounter({ samples, restShare, error }: CounterSummary): 
       : "";
   return `The counter has ${countOf(samples, "sample")}.${rest} That leaves an error of about ${error.toFixed(2)} in a predicted imbalance.`;
 }
+
+/** A counter that knows no key can only account for loads that are even, or that follow the numbers of key groups. */
+export function isExplainedByCounter({ keys, report }: Findings, limit: number): boolean {
+  return (
+    keys.length > 0 || report.imbalance <= limit || followsKeyGroups(report.loads, report.maxParallelism)
+  );
+}
+
+export const COUNTER_KNOWS_NO_KEY =
+  "The counter has not seen any key often enough to know it, so it cannot tell why the loads are uneven. Let the job run for longer, or lower its keygroups.sample-every";
 
 /** With a larger error than this, a fit would follow the noise. */
 const MOST_ERROR_TO_FIT = 0.3;

@@ -79,7 +79,7 @@ function fits(reader: KeyReader, { bytes, hashCode }: SampledKey): boolean {
 }
 
 /** A key of which the hashCode may be all that is known. */
-interface HashedKey {
+export interface HashedKey {
   index: number;
   hashCode: number;
   json: JsonKey;

@@ -26,9 +26,13 @@ export interface KeysRead extends Omit<InputSummary, "records" | "counter"> {
   source: KeySource;
 }
 
-/** An input of Flink's own making has the operator's real load. Any other has the records from before a local aggregate. */
+/**
+ * An input of Flink's own making has the operator's real load. Any other has the records from before a local aggregate,
+ * which still weigh on the operator only if its partial results hold their distinct values.
+ */
 export function weighedBy({ input, facts }: Settings): KeySource["weighedBy"] {
-  return !input.facts && facts?.computation?.isSecondPhase ? "keys" : input.weighedBy;
+  const { isSecondPhase, hasDistinct } = facts?.computation ?? {};
+  return !input.facts && isSecondPhase && !hasDistinct ? "keys" : input.weighedBy;
 }
 
 export async function readInto(
@@ -52,7 +56,7 @@ export async function readInto(
 
 const BEHIND_A_LOCAL_AGGREGATE =
   "this operator has a local aggregate before it, which sends one partial result for each key of a batch, however many records that had. " +
-  "So a hot key is no load here, and each key is counted once. That is an estimate: rare keys weigh less, and COUNT DISTINCT makes a hot key's results large";
+  "So a hot key is no load here, and each key is counted once. That is an estimate: rare keys weigh less";
 
 /** The keys that come later than so many are rare ones, which seldom share a batch with themselves. */
 const REMEMBERED_KEYS = 1_000_000;

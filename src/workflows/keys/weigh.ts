@@ -4,10 +4,10 @@ import { badCall, optionNamed } from "../../core/errors.js";
 import { wrongValue } from "../../core/guards.js";
 import { resolveMaxParallelism } from "../../core/key-groups.js";
 import type { KeySink } from "../../core/loads.js";
-import type { HashedWeights } from "../../keys/hashed-weights.js";
+import { type HashedWeights, withRestToday } from "../../keys/hashed-weights.js";
 import type { KeyType } from "../../keys/key-type.js";
 import type { PlanData } from "../../salts/salt-plan.js";
-import type { Findings } from "../../skew/report.js";
+import type { HashedFindings } from "../../skew/report.js";
 import type { Slices } from "../../skew/slices.js";
 import { Tally } from "../../skew/tally.js";
 import { type Call, loadStoredPlan } from "../call.js";
@@ -19,8 +19,10 @@ import {
   requireType,
   resolveSettings,
   type Settings,
+  storedIn,
 } from "../settings/settings.js";
 import { type Agreement, Prediction } from "./agreement.js";
+import { nameKeys } from "./name-keys.js";
 import { type KeysRead, readInto, weighedBy } from "./read.js";
 import { cuttingIntoParts, typeOfParts, withSaltsApart } from "./under-plan.js";
 
@@ -88,13 +90,13 @@ export function resolvePlacement(
 }
 
 export interface WeighedKeys extends KeysRead {
-  findings: Findings;
+  findings: HashedFindings;
   agreement: Agreement | null;
 }
 
 /** Who else needs the keys, as the job hashes them. */
 interface MoreSinks {
-  hashes?: HashedWeights;
+  hashes: HashedWeights;
   /** With the name of the column that has each record's time. */
   overTime?: { slices: Slices; column: string } | undefined;
 }
@@ -108,9 +110,14 @@ export async function weigh(
 ): Promise<WeighedKeys> {
   const { parallelism, maxParallelism, plan, previous } = keys;
   const type = plan ? typeOfParts(plan) : keys.type;
-  const tally = new Tally({ parallelism, maxParallelism, type, weighted: weighedBy(keys) !== "records" });
+  const tally = new Tally({
+    parallelism,
+    maxParallelism,
+    type,
+    weighted: weighedBy(keys) !== "records",
+    hashes,
+  });
   const placed: KeySink[] = [tally];
-  if (hashes) placed.push(hashes.sinkFor(type));
   if (overTime) placed.push(overTime.slices.sinkFor(type));
   const sinks = plan ? placed.map((sink) => cuttingIntoParts(plan, sink)) : placed;
   const prediction = Prediction.of(keys, keys.type, plan);
@@ -121,14 +128,16 @@ export async function weigh(
   };
   const request = { type: keys.type, mayBeSalted: Boolean(plan ?? previous), time };
   const read = await readInto(call, keys, request, prediction ? [...sinks, prediction] : sinks);
-  if (read.rest) {
-    tally.addRest(read.rest.byKeyGroup, read.rest.error);
-    hashes?.addRest(read.rest.byKeyGroup);
-  }
+  if (read.rest) tally.addRest(read.rest.byKeyGroup, read.rest.error);
   const findings = tally.findings(balancedUpTo);
+  const stored = storedIn(keys);
+  if (keys.input.hidden && stored) await nameKeys(call, stored, findings);
   return {
     ...read,
-    findings: plan ? withSaltsApart(findings, plan) : findings,
+    findings: {
+      ...(plan ? withSaltsApart(findings, plan) : findings),
+      load: withRestToday(hashes.load, findings.report.keyGroupLoads),
+    },
     agreement: (await prediction?.compare()) ?? null,
   };
 }

@@ -1,13 +1,14 @@
 // What `from` may name: a job, a snapshot or a compiled plan. Each has several operators, and gives the facts of one.
 
 import { statSync } from "node:fs";
-import { badCall, badInput, optionNamed, within } from "../../core/errors.js";
+import { badCall, badInput, messageOf, optionNamed, within } from "../../core/errors.js";
 import { findOperator } from "../../core/operator-names.js";
 import { printable } from "../../core/show.js";
 import { readTextFile } from "../../input/source.js";
 import { isAddress } from "../../job/address.js";
-import { isJobFile } from "../../job/cluster.js";
+import { isJobFile, refuseDeployment } from "../../job/cluster.js";
 import { readPlannedKey } from "../../job/compiled-plan.js";
+import type { CountedJob } from "../../job/job-loads.js";
 import { countJob, type FoundJob, findJob } from "../../job/read-job.js";
 import { at } from "../../job/shape.js";
 import { type Computation, computationOf } from "../../keys/operation.js";
@@ -89,7 +90,12 @@ function parseMadeByFlink(text: string): unknown {
     throw badInput(
       "this is the text of EXPLAIN, which does not give the key's column types. Run COMPILE PLAN 'plan.json' FOR INSERT INTO …, and pass that file",
     );
-  return JSON.parse(text);
+  refuseDeployment(text);
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    throw badInput(`it is not ${WHAT_IT_MAY_BE}: ${messageOf(error)}`);
+  }
 }
 
 function compiledPlanSource(call: Call, path: string, json: unknown): OperatorSource {
@@ -115,6 +121,12 @@ export function jobSource(call: Call, found: FoundJob): OperatorSource {
     choose(operator) {
       const keyed = graph.vertices.filter((each) => each.keyed);
       const vertex = findOperator(keyed, operator, optionNamed("operator"), "keyed vertices");
+      // A window takes 10 s, so all who need the counts share one.
+      let counted: Promise<CountedJob> | undefined;
+      function count(): Promise<CountedJob> {
+        counted ??= countJob(found, vertex.id, call.onCounting);
+        return counted;
+      }
       return async () => ({
         label: "the job",
         key: {
@@ -128,7 +140,7 @@ export function jobSource(call: Call, found: FoundJob): OperatorSource {
         computation: vertex.computation,
         vertex: {
           ...vertex,
-          count: () => countJob(found, vertex.id, call.onCounting),
+          count,
           otherKeyed: keyed.filter((each) => each !== vertex && each.parallelism > 1),
         },
       });
