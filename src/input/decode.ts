@@ -1,5 +1,4 @@
 import { getBOMEncoding, normalizeEncoding, TextDecoder } from "@exodus/bytes/encoding.js";
-import { windows1252fromString } from "@exodus/bytes/single-byte.js";
 import { badInput, optionNamed } from "../core/errors.js";
 import { wrongValue } from "../core/guards.js";
 
@@ -37,15 +36,4 @@ export async function* decode(chunks: AsyncIterable<Buffer>, encoding: string): 
   }
   for await (const chunk of chunks) yield textOf(chunk);
   yield textOf();
-}
-
-/** The bytes that some text of a file was decoded from, for a cell that holds raw bytes. */
-export function storedBytes(text: string, encoding: string): Uint8Array {
-  // Windows-1252 has a character for every byte, so it can carry any bytes.
-  if (encoding === "windows-1252") return windows1252fromString(text);
-  if (encoding === "utf-8" || /^\p{ASCII}*$/u.test(text)) return Buffer.from(text);
-  throw badInput(
-    `raw bytes cannot be told from text in ${encoding}. Read the export as it was written, with \`encoding: "latin1"\``,
-    "encoding",
-  );
 }

@@ -1,10 +1,9 @@
 // How each tool writes NULL, special characters and bytes into its exports.
 
-import { isUtf8 } from "node:buffer";
+import { windows1252fromString } from "@exodus/bytes/single-byte.js";
 import { badInput } from "../core/errors.js";
 import type { ValueType } from "../keys/key-type.js";
 import type { BytesNotation } from "./binary-cells.js";
-import { storedBytes } from "./decode.js";
 
 /** What a cell of a text file holds: text, the raw bytes of a BYTES column, or null for a NULL. */
 export type CellValue = string | Uint8Array | null;
@@ -87,6 +86,17 @@ export function dialectOf({ dialect }: { dialect?: string }): Dialect | undefine
 
 export const NAME_A_DIALECT: string = `Say who wrote the file with \`dialect\` ${Object.keys(DIALECTS).join("|")}`;
 
+/** The bytes that some text of a file was decoded from, for a cell that holds raw bytes. */
+function storedBytes(text: string, encoding: string): Uint8Array {
+  // Windows-1252 has a character for every byte, so it can carry any bytes.
+  if (encoding === "windows-1252") return windows1252fromString(text);
+  if (encoding === "utf-8" || /^\p{ASCII}*$/u.test(text)) return Buffer.from(text);
+  throw badInput(
+    `raw bytes cannot be told from text in ${encoding}. Read the as it was written, with \`encoding: "latin1"\``,
+    "encoding",
+  );
+}
+
 /** Undoes a cell's backslash escapes, which may stand for any bytes. `encode` gives the bytes of the text between. */
 function unescapeCell(
   text: string,
@@ -139,7 +149,9 @@ export function cellDecoder(
     if (!hasEscapes) return text;
     // Escaped bytes may be parts of a character, so the text is put together as UTF-8.
     const bytes = unescapeCell(text, dialect, (piece) => Buffer.from(piece));
-    if (!isUtf8(bytes)) throw badInput("the cell's escapes give bytes that are not UTF-8");
-    return bytes.toString();
+    const unescaped = bytes.toString();
+    if (!bytes.equals(Buffer.from(unescaped)))
+      throw badInput("the cell's escapes give bytes that are not UTF-8");
+    return unescaped;
   };
 }

@@ -7,7 +7,7 @@ import type { SourceOptions } from "./bytes.js";
 import { canSpan, type KeyColumns, matchColumns } from "./key-columns.js";
 import { Notes } from "./notes.js";
 import type { FolderCheck } from "./part-files.js";
-import type { Source } from "./source.js";
+import type { Text } from "./text.js";
 import type { TimeColumn } from "./times.js";
 
 /** How to read files. */
@@ -23,6 +23,13 @@ export interface InputOptions extends SourceOptions {
   skipEmpty?: boolean;
   delimiter?: string;
   checkFolder?: FolderCheck;
+}
+
+/** A file, or what was pasted into a page. */
+export interface Source {
+  /** In lower case. It is empty if there is none. */
+  readonly extension: string;
+  text(): Promise<Text>;
 }
 
 /** Turns a source into records. Each format is a file in formats/, and a line in formats/table.ts. */

@@ -1,10 +1,12 @@
 import { located, type Name } from "../core/errors.js";
 import { printable } from "../core/show.js";
-import type { SourceOptions } from "./bytes.js";
+import { openBytes, type SourceOptions } from "./bytes.js";
+import { decode, encodingOf } from "./decode.js";
+import type { Source } from "./reading.js";
 import { Text } from "./text.js";
 
 /** A path to read, or "-" for stdin. Nothing is opened until a format asks. */
-export class Source {
+export class FileSource implements Source {
   private opened: Text | undefined;
 
   constructor(
@@ -19,7 +21,10 @@ export class Source {
 
   /** The source as text, unpacked and decoded. */
   async text(): Promise<Text> {
-    this.opened ??= await Text.open(this.path, this.options);
+    if (this.opened) return this.opened;
+    const { head, chunks, size } = await openBytes(this.path, this.options.onProgress);
+    const encoding = encodingOf(head, this.options.encoding);
+    this.opened = await Text.open(decode(chunks, encoding), encoding, size);
     return this.opened;
   }
 
@@ -32,7 +37,7 @@ const MAX_MEGABYTES = 256;
 
 /** Parses a file that an argument names. It is read as any other input, since PowerShell's > writes UTF-16. */
 export async function readTextFile<T>(file: string, argument: Name, parse: (text: string) => T): Promise<T> {
-  const source = new Source(file, {});
+  const source = new FileSource(file, {});
   try {
     return parse(await (await source.text()).whole(MAX_MEGABYTES));
   } catch (error) {

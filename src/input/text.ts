@@ -1,6 +1,4 @@
 import { badInput, isSystemError, located, messageOf, reworded } from "../core/errors.js";
-import { type Bytes, openBytes, type SourceOptions } from "./bytes.js";
-import { decode, encodingOf } from "./decode.js";
 
 const HEAD_LENGTH = 1 << 16;
 const MAX_RECORD_BYTES = 16 * 2 ** 20;
@@ -41,8 +39,10 @@ function countIn(text: string, newline: Newline, end: number): number {
   return count;
 }
 
+export const byteLengthOf = (text: string): number => new TextEncoder().encode(text).length;
+
 const isTooLong = (text: string) =>
-  text.length > MAX_RECORD_BYTES / 3 && Buffer.byteLength(text) > MAX_RECORD_BYTES;
+  text.length > MAX_RECORD_BYTES / 3 && byteLengthOf(text) > MAX_RECORD_BYTES;
 
 /** A text of any length, whose head can be looked at before it is read. Its errors give their line. */
 export class Text {
@@ -50,23 +50,20 @@ export class Text {
   head = "";
   ended = false;
   newline: Newline = "\n";
-  /** The size in bytes, if it is known before reading: a plain file's. */
-  readonly size: number | undefined;
-  /** The standard name of its encoding. */
-  readonly encoding: string;
-  private readonly chunks: AsyncIterator<string>;
   /** The text that no reader has taken yet, and the line that it starts on. */
   private pending = "";
   private line = 1;
 
-  private constructor({ head, chunks, size }: Bytes, label: string | undefined) {
-    this.encoding = encodingOf(head, label);
-    this.chunks = decode(chunks, this.encoding);
-    this.size = size;
-  }
+  private constructor(
+    private readonly chunks: AsyncIterator<string>,
+    /** The standard name of the encoding that it was decoded from. */
+    readonly encoding: string,
+    /** The size in bytes, if it is known before reading: a plain file's. */
+    readonly size: number | undefined,
+  ) {}
 
-  static async open(path: string, { encoding, onProgress }: SourceOptions): Promise<Text> {
-    const text = new Text(await openBytes(path, onProgress), encoding);
+  static async open(chunks: AsyncIterator<string>, encoding: string, size?: number): Promise<Text> {
+    const text = new Text(chunks, encoding, size);
     await text.fill(HEAD_LENGTH);
     // A format is told by whole records, and the first may be longer than that.
     while (!text.ended && !hasTwoLines(text.pending) && text.pending.length <= MAX_RECORD_BYTES) {

@@ -1,4 +1,4 @@
-// A key as somebody types it: an argument of the command, or a line in the playground.
+// A key as somebody types it, as an argument of the command.
 
 import { wrongValue } from "../core/guards.js";
 import { leavesOf } from "../keys/fields.js";

@@ -3,8 +3,7 @@ import { DIALECTS } from "../dialects.js";
 import { isObject, opened, parseMessage } from "../json/fields.js";
 import { RecordFields } from "../json/records.js";
 import { createJsonReader } from "../json/splitter.js";
-import type { Format, Reading } from "../reading.js";
-import type { Source } from "../source.js";
+import type { Format, Reading, Source } from "../reading.js";
 
 /**
  * Reads messages that each hold some rows, and takes the key from every row. A row is read as Flink's json format

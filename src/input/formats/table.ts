@@ -1,6 +1,5 @@
 import { parseOrUndefined } from "../json/splitter.js";
-import type { Format, Reading } from "../reading.js";
-import type { Source } from "../source.js";
+import type { Format, Reading, Source } from "../reading.js";
 import { canal, debezium } from "./change-logs.js";
 import { csv, tsv } from "./delimited.js";
 import { json, jsonl } from "./json.js";

@@ -2,6 +2,7 @@
 
 import { badInput } from "../../core/errors.js";
 import type { RecordReader } from "../text.js";
+import { byteLengthOf } from "../text.js";
 
 const MAX_ARRAY_BYTES = 256 * 2 ** 20;
 
@@ -100,7 +101,7 @@ class ArrayReader implements RecordReader {
       this.offset = text.trimEnd().length;
       throw badInput("the JSON array is cut off: it has no closing ]");
     }
-    this.bytesRead += Buffer.byteLength(text.slice(0, this.offset));
+    this.bytesRead += byteLengthOf(text.slice(0, this.offset));
     checkArraySize(this.bytesRead);
   }
 
