@@ -26,9 +26,26 @@ function plot(description: string, height: number, options: Plot.PlotOptions): E
     style: { fontSize: "12px", overflow: "visible" },
     ...options,
   });
+  // Text can be measured only once it is in the page, which it is before the next frame.
+  requestAnimationFrame(() => hideCoveredLabels(chart));
   chart.setAttribute("role", "img");
   chart.setAttribute("aria-label", description);
   return chart;
+}
+
+/** On a narrow screen labels may run into each other. Those that were drawn last are the marked ones, and stay. */
+function hideCoveredLabels(chart: Element): void {
+  const shown: DOMRect[] = [];
+  const labels = Array.from(chart.querySelectorAll("text"), (label) => ({
+    label,
+    box: label.getBoundingClientRect(),
+  }));
+  for (const { label, box } of labels.reverse()) {
+    const meets = (other: DOMRect) =>
+      box.left < other.right && other.left < box.right && box.top < other.bottom && other.top < box.bottom;
+    if (shown.some(meets)) label.remove();
+    else shown.push(box);
+  }
 }
 
 const amounts = (label: string): Plot.ScaleOptions => ({
@@ -225,15 +242,18 @@ export function imbalanceChart(
         fill: "var(--mark)",
         stroke: "currentColor",
       }),
-      Plot.text(marked as MarkedPoint[], {
-        x: "x",
-        y: "y",
-        text: "label",
-        dy: -15,
-        fontWeight: "bold",
-        stroke: "var(--paper)",
-        fill: "currentColor",
-      }),
+      // Marked points are often close together, so each label stands at a height of its own.
+      marked.map((point, i) =>
+        Plot.text([point], {
+          x: "x",
+          y: "y",
+          text: "label",
+          dy: [-15, 16, -30][i],
+          fontWeight: "bold",
+          stroke: "var(--paper)",
+          fill: "currentColor",
+        }),
+      ),
     ],
   });
 }

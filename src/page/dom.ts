@@ -1,7 +1,7 @@
 // Every text goes into the page as a text node, so a key or a name can never become markup.
 
 import { messageOf } from "../core/errors.js";
-import type { TextBlock } from "../report/page-data.js";
+import type { TextBlock } from "../report/blocks.js";
 
 type Child = Node | string;
 
@@ -21,7 +21,12 @@ export function section(heading: string, ...children: Child[]): HTMLElement {
 }
 
 export function blocks(list: readonly TextBlock[]): HTMLElement[] {
-  return list.map(({ text, isCode }) => (isCode ? code(text) : element("p", {}, text)));
+  return list.map(({ text, kind }) => {
+    if (kind === "code") return code(text);
+    return kind === "table"
+      ? element("pre", { class: "columns", tabindex: "0" }, text)
+      : element("p", {}, text);
+  });
 }
 
 function code(text: string): HTMLElement {
@@ -74,10 +79,12 @@ export class Field {
   constructor(
     label: string,
     readonly input: HTMLInputElement | HTMLTextAreaElement | HTMLSelectElement,
-    ...more: Node[]
+    ...more: HTMLElement[]
   ) {
     this.message = element("p", { class: "error", id: `${input.id}-error`, role: "alert" });
     input.setAttribute("aria-describedby", this.message.id);
+    // After Back, a browser would put old values into the controls, and tell nobody.
+    for (const control of [input, ...more]) control.setAttribute("autocomplete", "off");
     this.node = element(
       "div",
       { class: "field" },
@@ -89,14 +96,17 @@ export class Field {
 
   /** Undefined if the library refuses the value. */
   read<T>(parse: (text: string) => T): T | undefined {
-    this.message.textContent = "";
-    this.input.removeAttribute("aria-invalid");
+    this.complain(undefined);
     try {
       return parse(this.input.value);
     } catch (error) {
-      this.message.textContent = messageOf(error);
-      this.input.setAttribute("aria-invalid", "true");
+      this.complain(messageOf(error));
       return undefined;
     }
+  }
+
+  complain(message: string | undefined): void {
+    this.message.textContent = message ?? "";
+    this.input.setAttribute("aria-invalid", String(message !== undefined));
   }
 }

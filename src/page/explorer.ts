@@ -1,10 +1,10 @@
 // Keys on subtasks, with controls for the parallelism and the max parallelism. All figures come from the library's own arithmetic.
 
-import { createRouter, scramble } from "../core/arithmetic.js";
+import { ownerOf } from "../core/arithmetic.js";
 import { checkFits, checkParallelism, MAX_KEY_GROUPS } from "../core/guards.js";
-import { computeKeyGroupRangeForOperatorIndex } from "../core/key-groups.js";
+import { computeDefaultMaxParallelism, computeKeyGroupRangeForOperatorIndex } from "../core/key-groups.js";
 import { idleIn, imbalanceOf, peak, subtaskLoads, sum } from "../core/loads.js";
-import { countOf, formatAmount } from "../core/words.js";
+import { formatAmount } from "../core/words.js";
 import { type HashedLoad, keyGroupLoadsAt, worstImbalanceAt } from "../keys/hashed-weights.js";
 import type { PageData } from "../report/page-data.js";
 import { pointAt } from "../skew/sweep.js";
@@ -12,7 +12,14 @@ import { describeIdle, describeOwnership } from "../text/describe.js";
 import { imbalanceChart, keyGroupsChart, loadsChart, MOST_BARS, type StackedKey } from "./charts.js";
 import { element, Field, Folded, section, table } from "./dom.js";
 
-export type ExploredKeys = NonNullable<PageData["keys"]>;
+export interface ExploredKeys
+  extends Pick<
+    NonNullable<PageData["keys"]>,
+    "parallelism" | "maxParallelism" | "labels" | "tuned" | "unit"
+  > {
+  /** Heaviest first. */
+  load: HashedLoad;
+}
 
 /** What the controls stand at, with the loads that follow. */
 export interface Dealt {
@@ -58,12 +65,14 @@ export class Explorer {
   private readonly charts = element("div", {});
   private readonly curves = element("div", {});
   private readonly loadTable: Folded;
-  private load!: HashedLoad;
+  private readonly drawn: HTMLElement;
+  /** In a new job the max parallelism follows the parallelism, until the user sets it. */
+  followsDefault = false;
   private curvesDue: ReturnType<typeof setTimeout> | undefined;
 
   constructor(
     private keys: ExploredKeys,
-    private readonly onDealt: (dealt: Dealt) => void = () => {},
+    private readonly onDealt: (dealt: Dealt | undefined) => void = () => {},
   ) {
     const { parallelism, maxParallelism, tuned } = keys;
     this.parallelism = sizeField("Parallelism", "parallelism", parallelism, Math.max(32, 4 * parallelism));
@@ -74,43 +83,56 @@ export class Explorer {
       Math.max(4096, tuned ?? 0, 2 * maxParallelism),
     );
     this.controls = element("div", { class: "controls" }, this.parallelism.node, this.maxParallelism.node);
+    this.maxParallelism.node.addEventListener("input", () => {
+      this.followsDefault = false;
+    });
     this.controls.addEventListener("input", () => this.draw());
     this.loadTable = new Folded("The loads as a table", parallelism <= 16);
-    this.node = element("div", {}, this.figures, this.charts, this.loadTable.node, this.curves);
+    this.drawn = element("div", {}, this.charts, this.loadTable.node, this.curves);
+    this.node = element("div", {}, this.figures, this.drawn);
   }
 
   show(keys: ExploredKeys): void {
     this.keys = keys;
-    this.load = {
-      hashes: Int32Array.from(keys.hashCodes, scramble),
-      weights: Float64Array.from(keys.weights),
-      rest: sum(keys.rest ?? []),
-      restToday: keys.rest ?? undefined,
-    };
     this.draw();
   }
 
-  draw(): void {
-    const asNumber = (text: string) => (text.trim() === "" ? text : Number(text));
-    const maxParallelism = this.maxParallelism.read((text) =>
-      checkParallelism("maxParallelism", asNumber(text)),
-    );
-    const parallelism = this.parallelism.read((text) => {
-      const checked = checkParallelism("parallelism", asNumber(text));
-      checkFits(checked, maxParallelism ?? MAX_KEY_GROUPS);
-      return checked;
+  /** Undefined if either control has a value that Flink would refuse. */
+  private readSizes(): Omit<Dealt, "loads"> | undefined {
+    const asSize = (name: string, text: string) =>
+      checkParallelism(name, text.trim() === "" ? text : Number(text));
+    const wanted = this.parallelism.read((text) => asSize("parallelism", text));
+    if (wanted !== undefined && this.followsDefault)
+      for (const input of this.maxParallelism.node.querySelectorAll("input"))
+        input.value = `${computeDefaultMaxParallelism(wanted)}`;
+    const maxParallelism = this.maxParallelism.read((text) => asSize("maxParallelism", text));
+    if (wanted === undefined || maxParallelism === undefined) return undefined;
+    return this.parallelism.read(() => {
+      checkFits(wanted, maxParallelism);
+      return { parallelism: wanted, maxParallelism };
     });
-    this.node.hidden = parallelism === undefined || maxParallelism === undefined;
-    if (parallelism === undefined || maxParallelism === undefined) return;
+  }
 
-    const { unit } = this.keys;
-    const groupLoads = keyGroupLoadsAt(this.load, maxParallelism);
+  draw(): void {
+    const { load, unit } = this.keys;
+    const sizes = this.readSizes();
+    const isKnown = load.rest === 0 || sizes?.maxParallelism === this.keys.maxParallelism;
+    this.drawn.hidden = !sizes || !isKnown;
+    if (!sizes || !isKnown) {
+      const whyNot = `This page does not hold every key, so it has figures only for max parallelism ${this.keys.maxParallelism}. For another, run skew with -m.`;
+      this.figures.replaceChildren(sizes ? whyNot : "");
+      this.onDealt(undefined);
+      return;
+    }
+
+    const { parallelism, maxParallelism } = sizes;
+    const groupLoads = keyGroupLoadsAt(load, maxParallelism);
     const loads = subtaskLoads(groupLoads, parallelism);
     const heaviest = this.heaviestBySubtask(parallelism, maxParallelism);
     const idleSubtasks = idleIn(loads);
     this.figures.replaceChildren(
       element("strong", {}, `Imbalance ${imbalanceOf(loads).toFixed(2)}.`),
-      ` The busiest subtask has ${formatAmount(peak(loads))}, and the mean is ${formatAmount(sum(loads) / parallelism)}. ${describeIdle({ idleSubtasks, parallelism })}. ${this.describeEstimate()}`,
+      ` The busiest subtask has ${formatAmount(peak(loads))}, and the mean is ${formatAmount(sum(loads) / parallelism)}. ${describeIdle({ idleSubtasks, parallelism })}.`,
     );
     this.charts.replaceChildren(
       section(
@@ -154,26 +176,19 @@ export class Explorer {
     else this.curvesDue = setTimeout(() => this.drawCurves(parallelism, groupLoads), 40);
   }
 
-  private describeEstimate(): string {
-    const { load, keys } = this;
-    if (load.rest === 0) return "";
-    const share = ((100 * load.rest) / (load.rest + sum(load.weights))).toFixed(1);
-    return `This page knows ${countOf(keys.weights.length, "key")} one by one. The others have ${share}% of the load, and at any max parallelism but ${keys.maxParallelism} they are estimated to spread evenly.`;
-  }
-
   private heaviestBySubtask(parallelism: number, maxParallelism: number): StackedKey[][] {
-    const { hashCodes, weights, labels } = this.keys;
-    const route = createRouter(parallelism, maxParallelism);
+    const { load, labels } = this.keys;
     const heaviest: StackedKey[][] = Array.from({ length: parallelism }, () => []);
-    for (const [rank, hashCode] of hashCodes.entries()) {
-      const own = heaviest[route(hashCode)]!;
-      if (own.length < 3) own.push({ label: labels[rank] ?? `hashCode ${hashCode}`, weight: weights[rank]! });
+    for (const [rank, hash] of load.hashes.entries()) {
+      const own = heaviest[ownerOf(hash % maxParallelism, parallelism, maxParallelism)]!;
+      if (own.length < 3) own.push({ label: labels[rank] ?? "not named", weight: load.weights[rank]! });
     }
     return heaviest;
   }
 
   private drawCurves(parallelism: number, groupLoads: readonly number[]): void {
-    const { keys, load } = this;
+    const { keys } = this;
+    const { load } = keys;
     const maxParallelism = groupLoads.length;
     const atParallelism = (each: number) => pointAt(groupLoads, each).imbalance;
     const atMax = (each: number) => worstImbalanceAt(load, each, [parallelism]);
@@ -239,6 +254,8 @@ export class Explorer {
         ),
       ),
     );
+    // Without every key, the imbalance at other max parallelisms is not known.
+    if (load.rest > 0) this.curves.lastElementChild!.remove();
   }
 }
 

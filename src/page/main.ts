@@ -1,6 +1,6 @@
 // The program of a page. The build bundles it into dist/page.js, which cli/html.ts puts into each file with its data.
 
-import { imbalanceOf } from "../core/loads.js";
+import { imbalanceOf, sum } from "../core/loads.js";
 import { formatAmount } from "../core/words.js";
 import type { PageData, PageSection } from "../report/page-data.js";
 import { bars, imbalanceChart, loadsChart } from "./charts.js";
@@ -10,6 +10,19 @@ import { showPlayground } from "./playground.js";
 
 const data: PageData = JSON.parse(document.getElementById("data")!.textContent!);
 const main = document.querySelector("main")!;
+
+type Keys = NonNullable<PageData["keys"]>;
+
+function exploredOf({ hashes, weights, rest, ...others }: Keys): ExploredKeys {
+  const bytes = new DataView(Uint8Array.from(atob(hashes), (character) => character.charCodeAt(0)).buffer);
+  const load = {
+    hashes: Int32Array.from(weights, (_, key) => bytes.getInt32(4 * key, true)),
+    weights: Float64Array.from(weights),
+    rest: sum(rest ?? []),
+    restToday: rest ?? undefined,
+  };
+  return { ...others, load };
+}
 
 function sectionOf({ heading, text, charts, bars: rows }: PageSection): HTMLElement {
   const drawn = charts.flatMap(({ title, loads }) => {
@@ -29,7 +42,7 @@ function sectionOf({ heading, text, charts, bars: rows }: PageSection): HTMLElem
   return section(heading, ...blocks(text), ...drawn, ...(rows ? [bars(rows)] : []));
 }
 
-function slicesOf({ slices }: ExploredKeys): HTMLElement[] {
+function slicesOf({ slices }: Keys): HTMLElement[] {
   return slices.length === 0
     ? []
     : [section("Imbalance in each slice of time", imbalanceChart("time, in UTC", slices, [], true, "utc"))];
@@ -49,13 +62,13 @@ const sections = element("div", {});
 let explorer: Explorer | undefined;
 if (data.isPlayground) explorer = showPlayground(main, verdict);
 if (data.keys) {
-  explorer = new Explorer(data.keys);
+  explorer = new Explorer(exploredOf(data.keys));
   main.append(
     element("p", { class: "notice" }, "This page holds keys from your data, so share it with care."),
     explorer.controls,
     explorer.node,
   );
-  explorer.show(data.keys);
+  explorer.draw();
 }
 main.append(overview, sections);
 

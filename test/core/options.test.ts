@@ -146,13 +146,6 @@ test("a callback's error stays in the chain when it has a cause of its own", () 
 });
 
 test("isKeyGroupsError tells our errors from any other value", () => {
-  const thrownBy = (call) => {
-    try {
-      call();
-    } catch (error) {
-      return error;
-    }
-  };
   const others = [
     new RangeError("x"),
     thrownBy(() => Buffer.alloc(-1)),
