@@ -19,8 +19,8 @@ let compress: ReturnType<typeof snappyCompressor> | undefined;
 let uncompress: ReturnType<typeof snappyUncompressor> | undefined;
 
 /** Snappy and RocksDB both rotate and offset a CRC before they store it, so that bytes which hold CRCs still sum well. */
-export function maskedCrc(bytes: Uint8Array): number {
-  const crc = crc32c.buf(bytes);
+export function maskedCrc(bytes: Uint8Array, more?: Uint8Array): number {
+  const crc = more ? crc32c.buf(more, crc32c.buf(bytes)) : crc32c.buf(bytes);
   return (((crc >>> 15) | (crc << 17)) + 0xa282ead8) >>> 0;
 }
 
@@ -56,10 +56,16 @@ export function readChunk(type: number, body: Buffer): Uint8Array {
   return plain;
 }
 
-/** One chunk, with its header, for at most `MAX_PLAIN_SIZE` bytes. */
-export function writeChunk(plain: Uint8Array): Buffer {
+/** One unframed block. */
+export function compressBlock(plain: Uint8Array): Buffer {
   compress ??= snappyCompressor();
   const block = compress(plain);
+  return Buffer.from(block.buffer, block.byteOffset, block.length);
+}
+
+/** One chunk, with its header, for at most `MAX_PLAIN_SIZE` bytes. */
+export function writeChunk(plain: Uint8Array): Buffer {
+  const block = compressBlock(plain);
   const data = block.length < plain.length ? block : plain;
   const chunk = Buffer.allocUnsafe(CHUNK_HEADER_SIZE + CHECKSUM_SIZE + data.length);
   chunk[0] = data === block ? CHUNK_TYPE.compressed : CHUNK_TYPE.plain;

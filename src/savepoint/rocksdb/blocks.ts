@@ -25,7 +25,7 @@ export function readBlockPlace(reader: FieldReader): BlockPlace {
 /** Whether a block, given with its trailer, has the checksum that the trailer says. */
 export type BlockCheck = (stored: Buffer, offset: number) => boolean;
 
-const CHECKSUM_TYPE = { none: 0, crc32c: 1, xxh3: 4 } as const;
+export const CHECKSUM_TYPE = { none: 0, crc32c: 1, xxh3: 4 } as const;
 let xxh3: ReturnType<typeof xxhash.createXXHash3> | undefined;
 
 /** @param base from version 6 on, a number of the table's own. With the offset, it ties each checksum to its place */
@@ -52,7 +52,7 @@ async function checksumFunction(type: number): Promise<(stored: Buffer, size: nu
   };
 }
 
-const COMPRESSION = { none: 0, snappy: 1, zlib: 2, bzip2: 3, lz4: 4, lz4hc: 5, zstd: 7 } as const;
+export const COMPRESSION = { none: 0, snappy: 1, zlib: 2, bzip2: 3, lz4: 4, lz4hc: 5, zstd: 7 } as const;
 
 /** The codecs whose blocks begin with their plain size, which they are given without. */
 const CODECS = new Map<number, (bytes: Buffer, size: number) => Uint8Array>([

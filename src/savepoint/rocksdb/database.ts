@@ -70,7 +70,7 @@ export async function measureDatabase(
   });
 }
 
-async function readFamilies(files: ReadonlyMap<string, ByteSource>): Promise<ColumnFamily[]> {
+export async function readFamilies(files: ReadonlyMap<string, ByteSource>): Promise<ColumnFamily[]> {
   const unreadable = whyFilesUnreadable([...files.keys()]);
   if (unreadable) throw unsupported(unreadable);
   const current = (await loadFile(files, "CURRENT")).bytes.toString().trim();

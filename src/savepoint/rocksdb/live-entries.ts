@@ -12,7 +12,7 @@ import type { PrefixRange } from "./table-index.js";
 const COMMA = Buffer.from(",");
 
 /** Orders the starts of two buffers as unsigned bytes. Keys are short, so this is quicker than a call into Node. */
-function compareKeys(a: Buffer, aLength: number, b: Buffer, bLength: number): number {
+export function compareKeys(a: Buffer, aLength: number, b: Buffer, bLength: number): number {
   const length = Math.min(aLength, bLength);
   for (let i = 0; i < length; i++) if (a[i] !== b[i]) return a[i]! - b[i]!;
   return aLength - bLength;

@@ -3,6 +3,7 @@
 import { damagedSnapshot } from "../../core/errors.js";
 import type { Place } from "../format/byte-reader.js";
 import { maskedCrc } from "../format/snappy.js";
+import { FieldWriter } from "./field-writer.js";
 import { FieldReader, notSupported } from "./fields.js";
 
 const PAGE_SIZE = 32_768;
@@ -39,6 +40,30 @@ export function* recordsOf(bytes: Buffer, place: Place): Generator<{ record: Buf
   }
   if (parts.length > 0)
     throw damagedSnapshot(`${place(bytes.length)}: the last record is cut off. The file is damaged`);
+}
+
+/** The inverse of `recordsOf`. */
+export function logOf(records: readonly Buffer[]): Buffer {
+  const log = new FieldWriter();
+  for (const record of records) {
+    let rest = record;
+    for (let isFirst = true; isFirst || rest.length > 0; isFirst = false) {
+      const leftInPage = () => PAGE_SIZE - (log.length % PAGE_SIZE);
+      if (leftInPage() < RECORD_HEADER_SIZE) log.raw(Buffer.alloc(leftInPage()));
+      const part = rest.subarray(0, leftInPage() - RECORD_HEADER_SIZE);
+      rest = rest.subarray(part.length);
+      const [ifLast, ifNotLast] = isFirst
+        ? [RECORD_TYPE.whole, RECORD_TYPE.first]
+        : [RECORD_TYPE.last, RECORD_TYPE.middle];
+      const type = Buffer.of(rest.length === 0 ? ifLast : ifNotLast);
+      log
+        .u32(maskedCrc(type, part))
+        .raw(Buffer.of(part.length, part.length >> 8))
+        .raw(type)
+        .raw(part);
+    }
+  }
+  return log.written;
 }
 
 /** A batch of writes starts with its sequence number and its count. */

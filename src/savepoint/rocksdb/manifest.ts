@@ -15,9 +15,11 @@ export interface TableInfo {
   greatestSequence: number;
 }
 
-const EDIT_TAG = {
+export const EDIT_TAG = {
   comparator: 1,
   firstLog: 2,
+  nextFile: 3,
+  lastSequence: 4,
   compactCursor: 5,
   removeTable: 6,
   addOldTable: 100,
@@ -27,12 +29,12 @@ const EDIT_TAG = {
   dropFamily: 202,
 } as const;
 /** These hold one number that says nothing of the tables, such as that of the next file. */
-const NUMBER_TAGS = [3, 4, 9, 10, 203, 300];
+const NUMBER_TAGS = [EDIT_TAG.nextFile, EDIT_TAG.lastSequence, 9, 10, 203, 300];
 const BLOB_TAGS = [400, 401];
 /** RocksDB sets this bit on a tag that a reader may skip, and the other on a table's field that it may not. */
 const MAY_SKIP = 8192;
 const MUST_UNDERSTAND = 64;
-const LAST_FIELD = 1;
+export const LAST_FIELD = 1;
 
 interface Edit {
   family: number;
@@ -71,7 +73,7 @@ export function readManifest(bytes: Buffer, place: Place): Map<number, ColumnFam
   return families;
 }
 
-const tableName = (number: number) => `${String(number).padStart(6, "0")}.sst`;
+export const tableName = (number: number): string => `${String(number).padStart(6, "0")}.sst`;
 
 function readEdit(reader: FieldReader): Edit {
   const edit: Edit = { family: 0, removed: [], added: [] };

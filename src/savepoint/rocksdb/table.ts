@@ -15,9 +15,9 @@ import {
 import { FieldReader, notSupported, ROW_TYPE, sequenceAt, userKeyOf } from "./fields.js";
 import type { TableInfo } from "./manifest.js";
 
-const FOOTER_SIZE = 53;
-const FOOTER_VERSION_AT = 41;
-const MAGIC = 0x88e241b785f4cff7n;
+export const FOOTER_SIZE = 53;
+export const FOOTER_VERSION_AT = 41;
+export const MAGIC = 0x88e241b785f4cff7n;
 /** Flink writes 5. Version 6 has another footer, and ties checksums to their places. */
 const VERSION = { oldest: 2, newFooter: 6, newest: 6 } as const;
 const NEW_FOOTER = { baseAt: 9, metaindexSizeAt: 13 } as const;
@@ -165,8 +165,11 @@ function unpatch(stored: Buffer, check: BlockCheck, offset: number): void {
     stored.fill(0, at + name.length, Math.min(stored.length, at + name.length + 8));
 }
 
-/** What RocksDB writes for a family with no merge operator, and the one that Flink sets. */
-const MERGE_OPERATORS = ["nullptr", "StringAppendTESTOperator"];
+export const COMPARATOR = "leveldb.BytewiseComparator";
+/** Flink's merge operator, which appends to a list. */
+export const LIST_MERGE = "StringAppendTESTOperator";
+/** The first is what RocksDB writes for a family with none. */
+const MERGE_OPERATORS = ["nullptr", LIST_MERGE];
 
 function readProperties(block: Buffer): {
   indexType: number;
@@ -178,7 +181,7 @@ function readProperties(block: Buffer): {
   const rows = byName(block);
   const numberOf = (name: string) => (rows.has(name) ? new FieldReader(rows.get(name)!).varint() : 0);
   const comparator = rows.get("comparator")?.toString();
-  if (comparator !== "leveldb.BytewiseComparator") throw notSupported(`the comparator ${show(comparator)}`);
+  if (comparator !== COMPARATOR) throw notSupported(`the comparator ${show(comparator)}`);
   const merge = rows.get("merge.operator")?.toString() ?? "nullptr";
   if (!MERGE_OPERATORS.includes(merge)) throw notSupported(`the merge operator ${show(merge)}`);
   const indexType = rows.get("block.based.table.index.type")?.readUInt32LE() ?? INDEX_TYPE.binary;
