@@ -157,6 +157,10 @@ const COMMANDS: CommandSpec[] = [
     example: "migrate savepoint-1a2b3c --out savepoint-720 -m 720",
     options: [
       ...["json", ...OF_SNAPSHOTS, ...OF_CHOICES, "out", "dryRun"],
+      flagFor("format", {
+        choices: ["canonical", "native"],
+        help: "native restores far sooner, and needs a native savepoint or a checkpoint (default: canonical)",
+      }),
       flagFor("maxParallelism", { help: "the new number of key groups" }),
       ...["maxParallelismOf", "unsalt", "scratch"],
       flagFor("plan", { help: "the salt plan to move state to, from plan --json" }),

@@ -7,6 +7,9 @@ import { formatBytes } from "../text/format.js";
 import type { MigrateFlags } from "../workflows/commands/snapshots.js";
 import { commandLines, quote, say } from "./commands.js";
 
+const QUICKEST_WAY =
+  "This checkpoint shows that the job keeps no timers on the heap. So for the least downtime, stop it with --type native, and migrate that savepoint with --format native.";
+
 export function describeMigration(migration: Migration | Rehearsal, flags: MigrateFlags): string[] {
   const { maxParallelism, operators } = migration;
   const described = [...operators.flatMap(describeOperator), ...describeCarried(migration)];
@@ -23,6 +26,7 @@ export function describeMigration(migration: Migration | Rehearsal, flags: Migra
     ...wrap(
       `The real run needs room for ${formatBytes(output)} of output, and ${formatBytes(scratch)} more while it sorts.`,
     ),
+    ...(migration.canStopNatively ? wrap(QUICKEST_WAY) : []),
   ];
 }
 
@@ -74,6 +78,9 @@ export function adviseOnMigration(
     ...own.map(([operator, value]) => `Give ${show(operator)} its own setMaxParallelism(${value}).`),
     `Change any ${own.length > 0 ? "other " : ""}operator's own setMaxParallelism to ${maxParallelism}.`,
     selectorStep(flags),
+    ...(flags.format === "native"
+      ? ["Keep the job's state backend, and where it keeps its timers. A native savepoint fits no other."]
+      : []),
     "If the job uses reinterpretAsKeyedStream, repartition its input.",
     "With the Kubernetes operator, set a new savepointRedeployNonce beside initialSavepointPath. Without it, the path is ignored and the job resumes from its old state.",
   ];

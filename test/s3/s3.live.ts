@@ -327,7 +327,7 @@ describe("each failure has an error of its own, and none shows the secret", () =
 
   test("no SDK", async () => {
     const alone = bench.newPath();
-    cpSync(join(ROOT, "dist/cli.cjs"), join(alone, "cli.cjs"));
+    cpSync(join(ROOT, "dist"), alone, { recursive: true });
     cpSync(
       join(ROOT, "node_modules/murmurhash3js-revisited"),
       join(alone, "node_modules/murmurhash3js-revisited"),
@@ -337,6 +337,17 @@ describe("each failure has an error of its own, and none shows the secret", () =
     const child = spawn(process.execPath, [join(alone, "cli.cjs"), "savepoint", SAVEPOINT]);
     expect((await child.stderr.toArray()).join("")).toContain("npm install @aws-sdk/client-s3");
   });
+});
+
+test("a native savepoint is written within a bucket, with tables of its own or by the store's copies", async () => {
+  const job = await minio.upload(fixture("incremental"), "native-job");
+  const address = `${job}/${checkpointIn(fixture("incremental")).split("/").at(-1)}`;
+  const weightsOf = async (path) => (await readSavepointKeys(path, { operator: "states" })).weights.length;
+  for (const maxParallelism of [128, 720]) {
+    const out = `s3://${BUCKET}/native-${maxParallelism}`;
+    await migrateSavepoint(address, out, { maxParallelism, format: "native" });
+    expect(await weightsOf(await minio.download(`native-${maxParallelism}`, bench.newPath()))).toBe(await weightsOf(address));
+  }
 });
 
 test("chunks of any size are joined into one object", async () => {

@@ -99,8 +99,11 @@ export async function editable(path) {
   return { metadata, operators: metadata.operators };
 }
 
-export function metadataBytes({ head, tail }, operators) {
-  const chunks = operators.flatMap((operator) => [...operatorChunks(operator)]);
+export function metadataBytes(metadata, operators) {
+  const { head, tail } = metadata;
+  for (const { keyed } of operators.flatMap(({ subtasks }) => subtasks ?? []))
+    if (keyed && !keyed.kind) Object.assign(keyed, { kind: "grouped", isSavepoint: true });
+  const chunks = operators.flatMap((operator) => [...operatorChunks(operator, metadata)]);
   return Buffer.concat([
     new ByteWriter().bytes(head).int(operators.length).done(),
     ...chunks.map((chunk) => chunk.bytes ?? chunk),

@@ -12,10 +12,18 @@ import { type ByteSource, StreamReader } from "./byte-source.js";
 import { ByteWriter } from "./byte-writer.js";
 import { type KeyedHandle, readKeyedHandle } from "./handles.js";
 import { isJavaObject, readJavaObject } from "./java-objects.js";
-import { type OperatorHandle, readChannel, readOperatorHandle, readStream, type Stream } from "./streams.js";
+import {
+  type Channel,
+  type OperatorHandle,
+  readChannel,
+  readOperatorHandle,
+  readStream,
+  type Stream,
+} from "./streams.js";
 
 export interface Metadata {
   version: number;
+  checkpointId: Buffer;
   /** All that comes before the operators, and all that comes after them, as it stands. */
   head: Buffer;
   tail: Buffer;
@@ -46,7 +54,7 @@ export interface Subtask {
   operatorState: [OperatorHandle | null, OperatorHandle | null];
   keyed: KeyedHandle | null;
   rawKeyed: KeyedHandle | null;
-  inFlight: (Stream | null)[];
+  inFlight: Channel[];
 }
 
 /** The versions that we read, and those that brought a change. */
@@ -76,9 +84,10 @@ export async function readMetadata(file: ByteSource): Promise<Metadata> {
     }
     return {
       version,
+      checkpointId: head.subarray(8, 16),
       head,
       operators: [...operators.values()],
-      ...(await reader.whole(() => readTail(reader, version))),
+      ...(await reader.whole(() => readTail(reader, version, [...operators.values()]))),
     };
   } finally {
     await reader.close();
@@ -108,18 +117,24 @@ function readHead(reader: ByteReader): { version: number; head: Buffer; count: n
 function readTail(
   reader: ByteReader,
   version: number,
+  operators: readonly Operator[],
 ): Pick<Metadata, "tail" | "kind" | "isDeletedOnCancel"> {
   const start = reader.position;
   const properties = version >= VERSION.properties ? readJavaObject(reader) : undefined;
   if (reader.left > 0)
     throw reader.damaged("the file's length", `${reader.offset}`, reader.offset + reader.left);
   const isDeletedOnCancel = isJavaObject(properties) && properties.fields.get("discardCancelled") === true;
-  return { tail: reader.since(start), kind: kindIn(properties), isDeletedOnCancel };
+  return { tail: reader.since(start), kind: kindIn(properties, operators), isDeletedOnCancel };
 }
 
-function kindIn(properties: unknown): Metadata["kind"] {
+function kindIn(properties: unknown, operators: readonly Operator[]): Metadata["kind"] {
   // No running job leaves them out. A savepoint that was written offline, as ours are, may.
-  if (properties === null) return "canonical savepoint";
+  const isNative = ({ keyed, inFlight }: Subtask) =>
+    inFlight.length > 0 || (keyed !== null && !(keyed.kind === "grouped" && keyed.isSavepoint));
+  if (properties === null)
+    return operators.some(({ subtasks }) => subtasks?.some(isNative))
+      ? "native savepoint"
+      : "canonical savepoint";
   const type = isJavaObject(properties) ? properties.fields.get("checkpointType") : undefined;
   if (!isJavaObject(type)) return undefined;
   if (!type.className.endsWith(".SavepointType")) return "checkpoint";
@@ -190,14 +205,14 @@ function readSubtask(
     if (got !== expected) throw reader.damaged(`the key groups of subtask ${index}`, expected, got, at);
     return handle;
   };
-  const readChannels = () =>
-    reader.list("channels", () => readChannel(reader, version >= VERSION.channelTags));
+  const readChannels = (side: Channel["side"]) =>
+    reader.list("channels", () => readChannel(reader, side, version >= VERSION.channelTags));
   return {
     index,
     finished: false,
     operatorState: [readOperatorState(), readOperatorState()],
     keyed: readKeyed(),
     rawKeyed: readKeyed(),
-    inFlight: [...readChannels(), ...readChannels()],
+    inFlight: [...readChannels("input"), ...readChannels("output")],
   };
 }

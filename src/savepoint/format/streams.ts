@@ -163,17 +163,25 @@ export function readOperatorHandle(reader: ByteReader): OperatorHandle | null {
 }
 
 /** Records that were on their way when an unaligned checkpoint was taken. */
-export function readChannel(reader: ByteReader, hasTag: boolean): Stream | null {
+export interface Channel {
+  side: "input" | "output";
+  stream: Stream | null;
+  /** What `_metadata` has around the stream, as it stands. That tells whose records they are, and where in it they lie. */
+  before: Buffer;
+  after: Buffer;
+}
+
+export function readChannel(reader: ByteReader, side: Channel["side"], hasTag: boolean): Channel {
+  const start = reader.position;
   const tag = hasTag ? reader.byte() : CHANNEL_TAG.input;
-  if (tag === CHANNEL_TAG.input || tag === CHANNEL_TAG.output) {
-    reader.skip(12); // The subtask and the channel.
-    reader.skip(8 * reader.count("the number of offsets", 8) + 8);
-    return readStream(reader);
-  }
-  if (tag !== CHANNEL_TAG.mergedInput && tag !== CHANNEL_TAG.mergedOutput)
+  const isMerged = tag === CHANNEL_TAG.mergedInput || tag === CHANNEL_TAG.mergedOutput;
+  if (!isMerged && tag !== CHANNEL_TAG.input && tag !== CHANNEL_TAG.output)
     throw unknownTag(reader, "in-flight data", tag);
-  reader.skip(12); // The subtask and the size.
+  reader.skip(12); // The subtask, and the channel or the size.
+  if (!isMerged) reader.skip(8 * reader.count("the number of offsets", 8) + 8);
+  const before = reader.since(start);
   const stream = readStream(reader);
-  reader.skipBlob();
-  return stream;
+  const streamEnd = reader.position;
+  if (isMerged) reader.skipBlob();
+  return { side, stream, before, after: reader.since(streamEnd) };
 }

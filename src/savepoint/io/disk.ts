@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { constants, readSync, writeSync } from "node:fs";
 import {
+  copyFile,
   type FileHandle,
   link,
   mkdir,
@@ -182,6 +183,20 @@ export const disk: Store = {
         await writeAll(file, chunk, position);
         position += chunk.length;
       }
+      await file.sync();
+    } finally {
+      await file.close();
+    }
+  },
+
+  async copy(from, _, to, { fileMode, group }) {
+    // The new file is made first, so that it has its protection before it has any bytes. The copy then gives it the old
+    // one's mode, which is set again.
+    const file = await openWithGroup(to, "wx", fileMode | 0o200, group);
+    try {
+      const { mode } = await file.stat();
+      await copyFile(from, to, constants.COPYFILE_FICLONE);
+      await file.chmod(mode & fileMode);
       await file.sync();
     } finally {
       await file.close();

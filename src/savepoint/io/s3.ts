@@ -26,6 +26,8 @@ import type {
 const ADDRESS = /^s3[ap]?:\/\/([\w.-]+)(?:\/(.*))?$/is;
 /** How often in a row a body may break off before any of it has come. The SDK itself retries only up to the headers. */
 const BROKEN_BODIES = 4;
+/** S3 copies up to 5 GB in one request, and a large object more quickly in parts. */
+const MOST_IN_ONE_COPY = 1 << 30;
 const STATUS = { conflict: 409, conditionFailed: 412, beyondEnd: 416 } as const;
 
 /**
@@ -139,6 +141,12 @@ class S3Store implements Store {
       read: (target: Uint8Array, position: number) => this.read(part.path, target, position),
     }));
     await this.call(path, joinOnS3(this.clients, objectAt(path), sources, encryption));
+  }
+
+  async copy(from: string, size: number, to: string, protection: Protection): Promise<void> {
+    if (size > MOST_IN_ONE_COPY) return this.join(to, [{ path: from, size }], 0, protection);
+    const request = { ...objectAt(to), ...protection.encryption, CopySource: copySourceOf(from) };
+    await this.call(to, this.clients.patient.copyObject(request));
   }
 
   async removeUnfinished(folder: string): Promise<void> {

@@ -31,6 +31,8 @@ export interface Store {
     own: number,
     protection: Protection,
   ): Promise<void>;
+  /** Copies a whole file of its own, without passing its bytes through this program. It never overwrites one. */
+  copy(from: string, size: number, to: string, protection: Protection): Promise<void>;
   /** Removes what unfinished files have left in a folder that `list` does not show. */
   removeUnfinished?(folder: string): Promise<void>;
   /** Gives a finished file another name, once all else in its folder would survive a loss of power. */

@@ -4,7 +4,7 @@ import { show } from "../../core/show.js";
 import type { Operator } from "../format/metadata.js";
 import { whyHeaderDamaged } from "../state/header-damage.js";
 import { whyNotMergeable } from "../state/merge-headers.js";
-import { filesOf, isKeyed, isNonParallel } from "../state/operators.js";
+import { filesOf, hasInFlightData, isKeyed, isNonParallel } from "../state/operators.js";
 import { type ReadablePart, whyNoEntries } from "../state/parts.js";
 import { NOT_BESIDE } from "../state/snapshot.js";
 import type { SnapshotReader } from "./snapshot-reader.js";
@@ -19,19 +19,33 @@ export async function whyNotWritable(
 ): Promise<string | undefined> {
   if (reader.snapshot.isAlone && filesOf(operator).length > 0)
     return `${NOT_BESIDE}. Name the whole snapshot`;
-  const subtasks = operator.subtasks ?? [];
   const state = isKeyed(operator) ? await reader.keyedState(operator) : undefined;
   const unreadable = state && whyNoEntries(state);
   if (unreadable) return unreadable;
-  if (subtasks.some(({ inFlight }) => inFlight.length > 0))
+  if (hasInFlightData(operator))
     return `it has in-flight data, from an unaligned checkpoint. ${TAKE_CANONICAL}, or use an aligned checkpoint`;
-  const asyncState = state?.parts
-    .flatMap(({ header }) => header?.states ?? [])
-    .find(({ isAsync }) => isAsync);
-  if (asyncState) {
-    return `its state ${show(asyncState.name)} is async state, which Flink cannot restore from a canonical savepoint. Rescale the job as it is, or move it to synchronous state first`;
-  }
-  return state?.whyRawStays;
+  return state && (whyAsync(state) ?? state.whyRawStays);
+}
+
+function whyAsync({ parts }: KeyedState): string | undefined {
+  const asyncState = parts.flatMap(({ header }) => header?.states ?? []).find(({ isAsync }) => isAsync);
+  return (
+    asyncState &&
+    `its state ${show(asyncState.name)} is async state, which Flink cannot restore from a canonical savepoint. Rescale the job as it is, or move it to synchronous state first`
+  );
+}
+
+/** Why an operator's files cannot be copied into a native savepoint as they are. */
+export async function whyNotCopyable(
+  reader: SnapshotReader,
+  operator: Operator,
+): Promise<string | undefined> {
+  if (reader.snapshot.isAlone && filesOf(operator).length > 0)
+    return `${NOT_BESIDE}. Name the whole snapshot`;
+  if (!isKeyed(operator)) return undefined;
+  const state = await reader.keyedState(operator);
+  if (state.parts.some(({ format }) => format === "changelog")) return whyNoEntries(state);
+  return whyAsync(state);
 }
 
 export function whyHalfFinished({ subtasks }: Operator): string | undefined {

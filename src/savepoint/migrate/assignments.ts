@@ -47,7 +47,7 @@ export async function assignWriting(
   ];
   const splits = schedule.isLocal ? asSorted(files, width) : splitEvenly(files, width);
 
-  const gathers = splits.map((own) => gatherTasksOf(own));
+  const gathers = splits.map((own) => gatherTasksOf(own, findings));
   const byOperator = operators.map((operator) => gathers.flat().filter(({ target }) => target === operator));
   await eachShard(({ operator, shard }) => shard && addRuns(shard, byOperator[operator]!));
   const peers = peersOf(splits);
@@ -57,14 +57,18 @@ export async function assignWriting(
   }));
 }
 
-function filesToCopy(copies: Copies, blockSize: number): Splittable<FileToCopy>[] {
-  return copies.sizes.map((size, index) => ({
-    of: { copies, index, blockSize },
-    first: 0,
-    sizes: Array.from({ length: Math.ceil(size / blockSize) || 1 }, (_, block) =>
-      Math.min(blockSize, size - block * blockSize),
-    ),
-  }));
+function filesToCopy(copies: Copies, usualBlockSize: number): Splittable<FileToCopy>[] {
+  return copies.sizes.map((size, index) => {
+    // The store copies a file itself only if one task has all of it.
+    const blockSize = copies.copied === "all" ? Math.max(1, size) : usualBlockSize;
+    return {
+      of: { copies, index, blockSize },
+      first: 0,
+      sizes: Array.from({ length: Math.ceil(size / blockSize) || 1 }, (_, block) =>
+        Math.min(blockSize, size - block * blockSize),
+      ),
+    };
+  });
 }
 
 /** On one machine, sorting has already made separate runs for each task's key groups. Files to copy are dealt out in turn. */
@@ -82,7 +86,10 @@ function asSorted(files: readonly Splittable<Writing>[], width: number): Split<W
 }
 
 /** One for each operator, with no runs yet. */
-function gatherTasksOf(splits: readonly Split<Writing>[]): GatherTask[] {
+function gatherTasksOf(
+  splits: readonly Split<Writing>[],
+  findings: Readonly<Record<string, SortFindings>>,
+): GatherTask[] {
   const tasks: GatherTask[] = [];
   for (const { of: target, first, end } of splits) {
     if ("copies" in target) continue;
@@ -91,6 +98,9 @@ function gatherTasksOf(splits: readonly Split<Writing>[]): GatherTask[] {
         kind: "gather",
         target,
         ranges: [],
+        statesHeld: findings[target.id]!.counts.after.holds.flatMap((groups, state) =>
+          groups.includes(1) ? state : [],
+        ),
         runs: [],
         areRunsInOutput: target.shard === "merged",
       });
@@ -121,7 +131,7 @@ function copyTasksOf(splits: readonly Split<Writing>[]): CopyTask[] {
     if (!("copies" in of)) continue;
     const { copies, index, blockSize } = of;
     if (!tasks.has(copies))
-      tasks.set(copies, { kind: "copy", id: copies.id, isRewritten: copies.isRewritten, ranges: [] });
+      tasks.set(copies, { kind: "copy", id: copies.id, copied: copies.copied, ranges: [] });
     tasks
       .get(copies)!
       .ranges.push({ index, first: first * blockSize, end: Math.min(copies.sizes[index]!, end * blockSize) });

@@ -8,9 +8,10 @@ import { isUnsettled, judgeChange, type OperatorFate } from "../../job/changes/c
 import { type DescribedJob, type DescribedOperator, loadDescription } from "../../job/changes/description.js";
 import { roleOf, withoutCounters } from "../../job/changes/roles.js";
 import type { Metadata, Operator } from "../format/metadata.js";
-import { findKeyed, isKeyed, isStateless } from "../state/operators.js";
+import { findKeyed, hasInFlightData, isKeyed, isStateless } from "../state/operators.js";
 import type { Conversion } from "./conversions.js";
 import { markFinished } from "./finished.js";
+import { carryInFlightData, SAME_EDGES_NEEDED } from "./in-flight.js";
 import { changesIds, type MigrateSettings } from "./options.js";
 import type { FinishedOperator } from "./tasks/new-metadata.js";
 
@@ -58,7 +59,13 @@ export function findCarrying(metadata: Metadata, settings: MigrateSettings): Car
   const carried = [...found.kept].flatMap(([{ id: from }, receivers]) =>
     receivers.map(({ id: to, name }) => ({ from, to, name })),
   );
-  return { ...nothing, ...found, carried: jobs ? carried : carried.filter(({ from, to }) => from !== to) };
+  const ofEdges = !jobs && operators.some(hasInFlightData) ? [SAME_EDGES_NEEDED] : [];
+  return {
+    ...nothing,
+    ...found,
+    warnings: [...(found.warnings ?? []), ...ofEdges],
+    carried: jobs ? carried : carried.filter(({ from, to }) => from !== to),
+  };
 }
 
 type Found = Partial<Carrying> & { kept: NonNullable<Carrying["kept"]> };
@@ -107,6 +114,7 @@ function byDescriptions(
     const operator = old && stored.get(old.id);
     if (operator && now && !isStateless(operator)) kept.set(operator, [...(kept.get(operator) ?? []), now]);
   }
+  carryInFlightData(operators, oldJob, newJob, kept);
   const dropped = outcomes.filter(({ isDropped }) => isDropped).map(({ old }) => old!.id);
   const unknown = operators.find(
     (each) => !kept.has(each) && !dropped.includes(each.id) && hasStoredState(each),

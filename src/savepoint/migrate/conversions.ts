@@ -5,7 +5,7 @@ import { wrongValue } from "../../core/guards.js";
 import { peak } from "../../core/loads.js";
 import { findOperator, labelOf } from "../../core/operator-names.js";
 import type { Operator } from "../format/metadata.js";
-import { whyHalfFinished, whyKeysStay, whyNotWritable } from "../keys/obstacles.js";
+import { whyHalfFinished, whyKeysStay, whyNotCopyable, whyNotWritable } from "../keys/obstacles.js";
 import type { SnapshotReader } from "../keys/snapshot-reader.js";
 import type { KeyedState } from "../keys/stored-key.js";
 import { whyHeaderDamaged } from "../state/header-damage.js";
@@ -13,7 +13,9 @@ import { whyNotMergeable } from "../state/merge-headers.js";
 import { findKeyed, inOperator, isKeyed, isNonParallel, isStateless } from "../state/operators.js";
 import { isCanonical, type ReadablePart } from "../state/parts.js";
 import { type KeyRewrite, type Rewriting, rewriteOf } from "./key-rewrite.js";
+import { servicesIn } from "./native/raw-timers.js";
 import type { MigrateSettings, SaltPlans } from "./options.js";
+import type { CopiedState } from "./tasks/new-metadata.js";
 
 /** What is to become of one operator. */
 export interface Conversion {
@@ -23,8 +25,9 @@ export interface Conversion {
   isNamed: boolean;
   /** Its keyed state, if it has any. */
   state: KeyedState | undefined;
-  /** Without it, any keyed state is copied as it is. */
+  /** Set if its entries are read and written anew. */
   rewrite: KeyRewrite | undefined;
+  copied: CopiedState;
 }
 
 export const isRewrite = (conversion: Conversion): conversion is Conversion & Rewriting =>
@@ -37,29 +40,45 @@ export async function findConversions(
   settings: MigrateSettings,
 ): Promise<Conversion[]> {
   const { metadata } = input.snapshot;
-  for (const operator of operators) {
-    await input.snapshot.checkFiles(operator);
-    await inOperator(operator, async () => refuse(await whyNotWritable(input, operator)));
-  }
+  const isNative = settings.format === "native";
   const named = findNamed(metadata.operators, settings);
   const salted =
     settings.salts?.operators.map((name) => findKeyed(metadata, name, "a salted operator")) ?? [];
-
-  const conversions: Conversion[] = [];
-  for (const operator of operators) {
+  const changes = operators.map((operator) => {
     const usual = isNonParallel(operator) ? 1 : (settings.maxParallelism ?? operator.maxParallelism);
     const maxParallelism = named.get(operator) ?? usual;
-    const keyed = isKeyed(operator) ? await input.keyedState(operator) : undefined;
-    // With timers on the heap, an operator that has no state and no timer service still has raw keyed state.
-    const state = keyed?.parts.length ? keyed : undefined;
     const salts = salted.includes(operator) ? settings.salts : undefined;
-    const rewrite = await inOperator(
-      operator,
-      async () => state && findRewrite(state, maxParallelism, salts, settings),
-    );
-    conversions.push({ operator, maxParallelism, isNamed: named.has(operator), state, rewrite });
+    const keysMove = salts !== undefined || maxParallelism !== operator.maxParallelism;
+    return { operator, maxParallelism, salts, isCopiedWhole: isNative && !keysMove };
+  });
+  // What no option gets past is told first.
+  for (const { operator, isCopiedWhole } of changes) {
+    await input.snapshot.checkFiles(operator);
+    const whyNot = isCopiedWhole ? whyNotCopyable : whyNotWritable;
+    await inOperator(operator, async () => refuse(await whyNot(input, operator)));
+  }
+
+  const conversions: Conversion[] = [];
+  for (const { operator, maxParallelism, salts, isCopiedWhole } of changes) {
+    await inOperator(operator, async () => {
+      const keyed = isKeyed(operator) ? await input.keyedState(operator) : undefined;
+      // With timers on the heap, an operator that has no state and no timer service still has raw keyed state.
+      const state = keyed?.parts.length ? keyed : undefined;
+      if (isNative && state) refuse(whyNotNative(state), unsupported, "format");
+      const rewrite =
+        state && !isCopiedWhole ? findRewrite(state, maxParallelism, salts, settings) : undefined;
+      if (isNative && rewrite?.hasRawTimers) servicesIn(rewrite.header);
+      const copied = isCopiedWhole ? "all" : state && !rewrite ? "canonical" : "no more";
+      conversions.push({ operator, maxParallelism, isNamed: named.has(operator), state, rewrite, copied });
+    });
   }
   return conversions;
+}
+
+/** A canonical savepoint does not tell which backend the job has, nor where it keeps its timers. */
+function whyNotNative({ parts }: KeyedState): string | undefined {
+  if (!parts.some(({ format }) => format === "canonical")) return undefined;
+  return "its state is in the canonical format, and a native savepoint is made only from a native one or a checkpoint. Leave out `format`";
 }
 
 function refuse(reason: string | undefined, asError = unsupported, option?: string): void {

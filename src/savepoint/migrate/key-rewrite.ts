@@ -30,6 +30,8 @@ export interface KeyRewrite {
   hasher: KeyHasher | undefined;
   /** Whether all its state is in the canonical format already. */
   wasCanonical: boolean;
+  /** Whether the job keeps its timers on the heap, and so in raw keyed state. */
+  hasRawTimers: boolean;
   /** The bytes of salt at the end of a key, before and after. */
   oldSaltSize: number;
   newSaltSize: number;
@@ -54,9 +56,19 @@ export interface Rewriting {
 export function rewriteOf({ key, parts }: KeyedState, salts: SaltPlans | undefined): KeyRewrite {
   const header = mergeHeaders(parts as ReadablePart[]);
   const wasCanonical = parts.every(isCanonical);
+  const hasRawTimers = parts.some(({ timers }) => timers !== undefined);
   if (!salts) {
     const { type, hasher } = key;
-    return { header, type, hasher, wasCanonical, oldSaltSize: 0, newSaltSize: 0, salting: undefined };
+    return {
+      header,
+      type,
+      hasher,
+      wasCanonical,
+      hasRawTimers,
+      oldSaltSize: 0,
+      newSaltSize: 0,
+      salting: undefined,
+    };
   }
 
   checkSaltable(key, header, salts);
@@ -69,6 +81,7 @@ export function rewriteOf({ key, parts }: KeyedState, salts: SaltPlans | undefin
     type: newKey.type,
     hasher: hasherOf(newKey.hash),
     wasCanonical,
+    hasRawTimers,
     oldSaltSize: wasSalted ? SALT_SIZE : 0,
     newSaltSize: willBeSalted ? SALT_SIZE : 0,
     salting: { plan: salts.plan, previous: salts.previous, bare },

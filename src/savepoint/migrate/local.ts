@@ -51,7 +51,7 @@ export async function runLocally(migration: CheckedMigration): Promise<WavesOutc
   const context = await TaskContext.open(work, input);
   const runners = await openRunners(
     context,
-    sum(conversions.map(({ state }) => (state ? storedSize(state) : 0))),
+    sum(conversions.map(({ state, copied }) => (state && copied !== "all" ? storedSize(state) : 0))),
     settings.runners,
   );
   const engine = new LocalEngine(migration, context, runners);
@@ -199,7 +199,7 @@ function weightsOf(conversion: Conversion, settings: MigrateSettings): Partial<R
   const size = conversion.state ? storedSize(conversion.state) : 0;
   const copied = settings.dryRun
     ? 0
-    : sum(copiedFiles(conversion.operator, isRewrite(conversion)).map((stream) => stream.size));
+    : sum(copiedFiles(conversion.operator, conversion.copied).map((stream) => stream.size));
   return {
     survey: isSurveyed(conversion, settings) ? size : 0,
     sort: isRewrite(conversion) ? size : 0,

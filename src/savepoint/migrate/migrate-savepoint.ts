@@ -11,18 +11,25 @@ import { checkNewSizes, findCarrying } from "./carry.js";
 import { prepareTasks, runOnKubernetes } from "./cluster/cluster.js";
 import { hasMetadata, WorkFolder } from "./cluster/work-folder.js";
 import { findConversions, jobMaxParallelism, keptOf } from "./conversions.js";
+import { checkInFlightData } from "./in-flight.js";
 import { runLocally } from "./local.js";
 import { checkMigrateOptions, type MigrateOptions, type MigrateSettings } from "./options.js";
 import { checkEmpty, checkOutside } from "./output/claimed-folder.js";
 import { protectionLike } from "./output/protection.js";
 import { type Migration, type Preparation, type Rehearsal, reportOnAll, roomNeeded } from "./report.js";
-import { checkIsLatest, checkNoneForgotten, DELETED_ON_CANCEL, filesElsewhere } from "./safeguards.js";
+import {
+  canStopNatively,
+  checkIsLatest,
+  checkNoneForgotten,
+  DELETED_ON_CANCEL,
+  filesElsewhere,
+} from "./safeguards.js";
 import { RUN_SIZE } from "./sort/arena.js";
 import type { Work } from "./tasks/context.js";
 import { findWarnings } from "./warnings.js";
 
 /**
- * Writes a new canonical savepoint from an old snapshot, with another max parallelism, with salts put in, changed
+ * Writes a new savepoint from an old snapshot, with another max parallelism, with salts put in, changed
  * or taken out, or for a job that has changed, and all state kept. The old one is only read. The new one gets its `_metadata` once it has been read
  * back and checked.
  * @param path the folder of a canonical savepoint or of a snapshot of RocksDB, or its `_metadata`
@@ -68,6 +75,7 @@ export async function migrateSavepoint(
     // Decide what becomes of each operator, and refuse what cannot be done. This reads no entries.
     const out = wantedOut === undefined ? undefined : await checkOutput(wantedOut, snapshot, settings);
     const ofItsAge = await checkIsLatest(snapshot, settings);
+    checkInFlightData(metadata.operators, settings);
     const carrying = findCarrying(metadata, settings);
     const all = await findConversions(input, [...(carrying.kept?.keys() ?? metadata.operators)], settings);
     checkNewSizes(carrying, all);
@@ -84,9 +92,10 @@ export async function migrateSavepoint(
     const decided = { path: out?.path ?? null, maxParallelism, carried, dropped, startEmpty, warnings };
 
     // Do the work: later, on a cluster, or here.
-    const operators = conversions.map(({ operator, maxParallelism }) => ({
+    const operators = conversions.map(({ operator, maxParallelism, copied }) => ({
       id: operator.id,
       maxParallelism,
+      copied,
       as: carrying.kept?.get(operator),
     }));
     const work = await describeWork(request, snapshot, out, settings);
@@ -96,7 +105,11 @@ export async function migrateSavepoint(
 
     const done = { ...decided, operators: await reportOnAll(conversions, outcome) };
     return settings.dryRun
-      ? { ...done, bytesNeeded: await roomNeeded(migration, outcome) }
+      ? {
+          ...done,
+          bytesNeeded: await roomNeeded(migration, outcome),
+          ...(canStopNatively(metadata, conversions) && { canStopNatively: true as const }),
+        }
       : (done as Migration);
   }).catch((error) => {
     throw mustNotCancel && !settings.signal?.aborted
@@ -119,7 +132,7 @@ async function describeWork(
   request: SnapshotRequest,
   input: Snapshot,
   out: Location | undefined,
-  { salts, dryRun, scratch, runners }: MigrateSettings,
+  { salts, dryRun, format, scratch, runners }: MigrateSettings,
 ): Promise<Work> {
   const runId = randomUUID().slice(0, 8);
   const output = dryRun
@@ -132,6 +145,7 @@ async function describeWork(
   const stored = (plan: PlanData | undefined) => plan && createSaltPlan(plan).toJSON();
   return {
     input: request,
+    format,
     plan: stored(salts?.plan),
     previous: stored(salts?.previous),
     output,

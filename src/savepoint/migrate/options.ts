@@ -55,6 +55,11 @@ export interface MigrateOptions extends SnapshotOptions, CompareOptions {
   allowOlderCheckpoint?: boolean | undefined;
   /** Goes on when subtasks have different serializers for one state. Safe only for POJO subclasses on RocksDB. */
   allowMixedSerializers?: boolean | undefined;
+  /**
+   * `native` writes the backend's own format, which Flink restores far sooner, and only into the same backend. The input
+   * must then be a native savepoint or a checkpoint. Defaults to `canonical`.
+   */
+  format?: SavepointFormat | undefined;
   /** Makes every check that needs no writing, and gives the report that the real run would. */
   dryRun?: boolean | undefined;
   /** A folder on this machine to sort in. By default that is the output folder, or else the system's temporary one. */
@@ -72,6 +77,9 @@ export interface MigrateOptions extends SnapshotOptions, CompareOptions {
   /** Called every few megabytes. If it throws or its promise is rejected, the migration stops and leaves nothing. */
   onProgress?: ((progress: MigrationProgress) => void) | undefined;
 }
+
+export type SavepointFormat = "canonical" | "native";
+export const SAVEPOINT_FORMATS: readonly SavepointFormat[] = ["canonical", "native"];
 
 /** Salts that are put in (no `previous`), changed, or taken out (no `plan`). */
 export interface SaltPlans {
@@ -97,6 +105,7 @@ export interface MigrateSettings
   maxParallelismOf: [operator: string, maxParallelism: number][];
   salts: (SaltPlans & { operators: readonly string[] }) | undefined;
   leave: readonly string[];
+  format: SavepointFormat;
   jobs: { old: JobDescription; new: JobDescription } | undefined;
   choices: Choices;
   runners: RunnerSettings;
@@ -117,11 +126,13 @@ export function checkMigrateOptions(options: MigrateOptions): MigrateSettings {
     ...conversions,
     ...SWITCHES,
     ...OF_CLUSTERS,
+    "format",
     "scratch",
     "onProgress",
     ...SNAPSHOT_OPTIONS,
   ]);
-  const { onProgress, leave = [] } = options;
+  const { onProgress, leave = [], format = "canonical" } = options;
+  checkOneOf(optionNamed("format"), format, SAVEPOINT_FORMATS);
   for (const name of SWITCHES)
     if (options[name] !== undefined) checkBoolean(optionNamed(name), options[name]);
   if (onProgress !== undefined) checkFunction("onProgress", onProgress);
@@ -154,6 +165,7 @@ export function checkMigrateOptions(options: MigrateOptions): MigrateSettings {
     maxParallelismOf,
     salts,
     leave,
+    format,
     ...ofIds,
     runners: { ...usualRunnerSettings(), ...(options as { [RUNNERS]?: object })[RUNNERS] },
     scratch: checkScratch(options.scratch),
@@ -184,7 +196,7 @@ function checkCluster(options: MigrateOptions): void {
   if (on !== undefined) checkOneOf(optionNamed("on"), on, ["kubernetes"]);
   for (const name of ["image", "namespace", "podTemplate"] as const) {
     if (options[name] === undefined) continue;
-    checkName(`\`${name}\``, options[name]);
+    checkName(optionNamed(name), options[name]);
     if (on === undefined) throw badCall(`\`${name}\` goes with \`on: "kubernetes"\``, name);
   }
   if (tasks === undefined && on === undefined && !prepare) return;

@@ -4,6 +4,7 @@ import type { JsonKey } from "../../keys/key-type.js";
 import { LENGTH_SIZE } from "../format/entries.js";
 import { writeHeader } from "../format/header.js";
 import {
+  type NewKeyedState,
   newFileStream,
   operatorChunks,
   savepointTail,
@@ -15,6 +16,7 @@ import type { CarriedOperator } from "./carry.js";
 import { type Conversion, isRewrite } from "./conversions.js";
 import type { Rewriting } from "./key-rewrite.js";
 import type { CheckedMigration } from "./local.js";
+import type { SavepointFormat } from "./options.js";
 import { newFileName } from "./output/new-files.js";
 import { sortingCosts } from "./sort/sorter.js";
 import { canonicalLoads } from "./tasks/entry-counts.js";
@@ -22,6 +24,7 @@ import { byFile, joinedGroups, joinedStream } from "./tasks/fragments.js";
 import {
   copiedFiles,
   finishedOperator,
+  identityOfFile,
   type NewOperator,
   renamedAs,
   writtenOperator,
@@ -73,6 +76,8 @@ export interface Rehearsal extends Omit<Migration, "path"> {
   path: string | null;
   /** The most room that the real run takes: for its result, and for sorting on top of that. */
   bytesNeeded: { output: number; scratch: number };
+  /** Set if the snapshot shows that a native savepoint of its job would hold all state, timers included. */
+  canStopNatively?: true;
 }
 
 export async function reportOnAll(
@@ -117,11 +122,11 @@ async function reportOn(
 
 /** The room that the real run takes, from what a dry run has counted. */
 export async function roomNeeded(
-  { input: { snapshot }, conversions, listing }: CheckedMigration,
+  { input: { snapshot }, conversions, listing, settings }: CheckedMigration,
   { moved, sorters = 1 }: WavesOutcome & { sorters?: number },
 ): Promise<Rehearsal["bytesNeeded"]> {
   const { version } = snapshot.metadata;
-  const room = new RoomNeeded(snapshot, sorters);
+  const room = new RoomNeeded(snapshot, sorters, settings.format);
   for (const [i, conversion] of conversions.entries()) {
     for (const operator of renamedAs(conversion.operator, listing.operators[i]!.as, version))
       await room.add({ ...conversion, operator }, moved.get(conversion.operator.id));
@@ -130,10 +135,14 @@ export async function roomNeeded(
     await room.addEntry({
       operator: finishedOperator(each, 1, version),
       maxParallelism: 1,
+      copied: "no more",
       moved: undefined,
     });
   return room.bytes;
 }
+
+/** The bytes of a table besides its rows and its index, with its line in the MANIFEST. */
+const SMALLEST_TABLE = 1024;
 
 class RoomNeeded {
   private output = 0;
@@ -142,12 +151,13 @@ class RoomNeeded {
   constructor(
     private readonly input: Snapshot,
     private readonly sorters: number,
+    private readonly format: SavepointFormat,
   ) {}
 
   get bytes(): Rehearsal["bytesNeeded"] {
     const { metadata } = this.input;
     return {
-      output: this.output + metadata.head.length + LENGTH_SIZE + savepointTail(metadata).length,
+      output: this.output + metadata.head.length + LENGTH_SIZE + savepointTail(metadata, this.format).length,
       scratch: this.scratch,
     };
   }
@@ -158,25 +168,33 @@ class RoomNeeded {
   }
 
   async addEntry(operator: NewOperator): Promise<void> {
-    const files = copiedFiles(operator.operator, operator.moved !== undefined);
-    const copies = new Map(files.map((stream) => [stream, newFileStream(newFileName(""), stream.size)]));
-    this.output += sum(Array.from(copies.keys(), ({ size }) => size));
-    for (const chunk of operatorChunks(await writtenOperator(this.input, operator, copies)))
+    const files = copiedFiles(operator.operator, operator.copied);
+    const copies = new Map(
+      files.map((stream) => [identityOfFile(stream), newFileStream(newFileName(""), stream.size)]),
+    );
+    this.output += sum(files.map(({ size }) => size));
+    for (const chunk of operatorChunks(
+      await writtenOperator(this.input, operator, copies),
+      this.input.metadata,
+    ))
       this.output += Buffer.isBuffer(chunk) ? chunk.length : chunk.size;
   }
 
   /** Returns the operator's new subtasks, with the right sizes and nothing behind them. */
   private addMoved(
-    { state, maxParallelism, rewrite: { header } }: Rewriting,
+    { state, maxParallelism, rewrite: { header, hasRawTimers } }: Rewriting,
     { counts, gathered }: MovedState,
-  ): WrittenGroups[] {
+  ): NewKeyedState[] {
     const { parallelism } = state.operator;
     const loads = canonicalLoads(counts.after, parallelism);
     const headerSize = writeHeader(header).length;
     const firstOf = (subtask: number) => firstKeyGroupOf(subtask, parallelism, maxParallelism);
-    const subtasks =
-      (gathered && Array.from(byFile(gathered.fragments).values(), joinedGroups)) ??
+    const subtasks: WrittenGroups[] =
+      (gathered &&
+        Array.from(byFile(gathered.fragments).values(), (fragments) => joinedGroups(fragments, true))) ??
       loads.map((load, subtask) => ({
+        kind: "grouped",
+        isSavepoint: true,
         firstGroup: firstOf(subtask),
         offsets: new Array<number>(firstOf(subtask + 1) - firstOf(subtask)).fill(0),
         stream: newFileStream(newFileName(""), headerSize + load),
@@ -190,6 +208,15 @@ class RoomNeeded {
     // One operator's shards are removed before the next one's are made.
     this.scratch = Math.max(this.scratch, sorting.scratch);
     this.output += sum(subtasks.map(({ stream }) => stream.size)) + sorting.repeatedIds;
-    return subtasks;
+    if (this.format === "native") {
+      // A row has a few more bytes than an entry, a table has an index, and raw timers repeat their serializers in each group.
+      const perGroup = hasRawTimers ? headerSize : 0;
+      this.output +=
+        Math.ceil(sum(loads) / 10) +
+        8 * counts.entries +
+        maxParallelism * perGroup +
+        parallelism * header.states.length * SMALLEST_TABLE;
+    }
+    return subtasks.map((keyed) => ({ keyed, rawKeyed: null }));
   }
 }

@@ -105,3 +105,19 @@ export function filesElsewhere({ files }: Snapshot): string[] {
     `${countOf(elsewhere.length, "file")} of it had to be read from another folder, such as ${show(elsewhere[0]!.path, 200)}. If this is meant as a copy, it is not whole, and a cancel would delete those.`,
   ];
 }
+
+/**
+ * Whether a native savepoint of this job would hold all its state, and could take the same migration. Flink leaves timers
+ * that RocksDB's backend keeps on the heap out of one. Only a checkpoint shows that there are none: it would have raw
+ * keyed state otherwise.
+ */
+export function canStopNatively({ kind }: Metadata, conversions: readonly Conversion[]): boolean {
+  const subtasks = conversions.flatMap(({ operator }) => operator.subtasks ?? []);
+  return (
+    kind === "checkpoint" &&
+    subtasks.some(({ keyed }) => keyed !== null) &&
+    subtasks.every(
+      ({ keyed, rawKeyed }) => rawKeyed === null && (keyed === null || keyed.kind === "database"),
+    )
+  );
+}

@@ -23,7 +23,7 @@ export interface ScheduledOperator extends TaskTarget {
 }
 
 /** The files of an operator that are copied as they are. */
-export interface Copies extends Pick<CopyTask, "id" | "isRewritten"> {
+export interface Copies extends Pick<CopyTask, "id" | "copied"> {
   sizes: number[];
 }
 
@@ -40,9 +40,10 @@ export interface Schedule {
   allowSplitState: boolean;
 }
 
-/** State that is only copied is walked once, unless the migration is about ids. So is any whose salts decide whether it can move. */
-export const isSurveyed = ({ state, rewrite }: Conversion, settings: MigrateSettings): boolean =>
+/** Canonical state that is only copied is walked once, unless the migration is about ids. So is any whose salts decide whether it can move. */
+export const isSurveyed = ({ state, rewrite, copied }: Conversion, settings: MigrateSettings): boolean =>
   state !== undefined &&
+  copied !== "all" &&
   (rewrite ? rewrite.salting !== undefined && needsSurvey(rewrite.salting) : !changesIds(settings));
 
 /** How well entries compress depends on their neighbours, so a dry run learns that size only by sorting them. */
@@ -117,8 +118,6 @@ function evenGroupEnds({ operator, maxParallelism }: Conversion, width: number):
   );
 }
 
-function copiesOf(conversion: Conversion): Copies {
-  const isRewritten = isRewrite(conversion);
-  const sizes = copiedFiles(conversion.operator, isRewritten).map(({ size }) => size);
-  return { id: conversion.operator.id, isRewritten, sizes };
+function copiesOf({ operator, copied }: Conversion): Copies {
+  return { id: operator.id, copied, sizes: copiedFiles(operator, copied).map(({ size }) => size) };
 }

@@ -48,7 +48,7 @@ function mayBePython(conversions: readonly Conversion[]): string[] {
     .filter(({ state, rewrite }) => rewrite?.salting && isRowOfOne(state!.parts[0]!.header!.key))
     .map(
       ({ operator }) =>
-        `Operator ${labelOf(operator)} is keyed by a Row of one field. If the job is PyFlink's, in thread mode, it cannot restore these salted keys: conversion the max parallelism instead.`,
+        `Operator ${labelOf(operator)} is keyed by a Row of one field. If the job is PyFlink's, in thread mode, it cannot restore these salted keys: change the max parallelism instead.`,
     );
 }
 

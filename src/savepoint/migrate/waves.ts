@@ -21,7 +21,7 @@ import type { HeldSalts } from "./salt-moves.js";
 import type { Schedule } from "./schedule.js";
 import { addSums, type EntrySum } from "./tasks/checksum.js";
 import type { CommitTask } from "./tasks/commit.js";
-import type { TaskContext } from "./tasks/context.js";
+import type { TaskContext, TaskTarget } from "./tasks/context.js";
 import { addCounts } from "./tasks/entry-counts.js";
 import type { Fragment, SealedRange } from "./tasks/fragments.js";
 import type { Gathered } from "./tasks/gather.js";
@@ -186,6 +186,7 @@ export const WAVES: Readonly<Record<Exclude<WaveName, "commit">, (run: WaveRun) 
 /** What the waves made of an operator's entries. `gathered` is undefined where a dry run can tell the sizes from the counts. */
 export interface MovedState extends SortFindings {
   gathered: Gathered | undefined;
+  target: TaskTarget;
 }
 
 /** What the waves before the last have made of each operator, by its id, and all that they wrote. */
@@ -199,7 +200,7 @@ export async function readOutcome(schedule: Schedule, records: Records): Promise
   const moved = new Map(
     Object.entries(findings).map(([id, found]): [string, MovedState] => [
       id,
-      { ...found, gathered: undefined },
+      { ...found, gathered: undefined, target: schedule.operators.find((each) => each.id === id)! },
     ]),
   );
   const fragments: Fragment[] = [];
@@ -228,7 +229,11 @@ export function commitTaskOf(
     state && { sorted: state.checksum, gathered: state.gathered!.checksum };
   return {
     kind: "commit",
-    operators: operators.map((each) => ({ ...each, sums: sumsOf(moved.get(each.id)) })),
+    operators: operators.map((each) => ({
+      ...each,
+      sums: sumsOf(moved.get(each.id)),
+      target: moved.get(each.id)?.target,
+    })),
     finished,
     fragments,
   };

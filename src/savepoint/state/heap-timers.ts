@@ -21,9 +21,9 @@ import { skipperOf } from "../format/value-length.js";
 import type { StoredState } from "./parts.js";
 import type { Snapshot } from "./snapshot.js";
 
-const TIMERS_MARK = 0xf1cd859f | 0;
-const TIMERS_VERSION = 2;
-const KINDS = ["event", "processing"];
+export const TIMERS_MARK: number = 0xf1cd859f | 0;
+export const TIMERS_VERSION = 2;
+export const TIMER_KINDS: readonly string[] = ["event", "processing"];
 /** Every group is fetched, and most are small. */
 const WINDOW = 2 << 20;
 
@@ -51,7 +51,7 @@ export interface HeapTimers {
 }
 
 interface Service {
-  /** For each of `KINDS`. */
+  /** For each of `TIMER_KINDS`. */
   states: State[];
   key: Pick<Header, "key" | "keyBytes">;
   skipKey: Skip;
@@ -145,7 +145,7 @@ function readService(reader: ByteReader, known: Header | undefined, kryo: KryoVe
   reader.skip(4); // The snapshot's version.
   const snapshots = Buffer.concat([key.keyBytes, reader.since(namespaceStart)]);
   return {
-    states: KINDS.map((kind) => timerState(`_timer_state/${kind}_`, name, nameBytes, snapshots)),
+    states: TIMER_KINDS.map((kind) => timerState(`_timer_state/${kind}_`, name, nameBytes, snapshots)),
     key,
     skipKey,
     skipNamespace,
@@ -196,22 +196,34 @@ export class TimerGroups {
 
   async read(group: number): Promise<Iterable<{ state: number; blob: Buffer }>> {
     const { start, end } = this.spans.get(group)!;
-    return this.entriesIn(await loadRange(this.source, start, end), group);
+    return timerEntriesIn(
+      await loadRange(this.source, start, end),
+      this.header,
+      group,
+      this.prefixSize,
+      this.kryo,
+    );
   }
+}
 
-  private *entriesIn(reader: ByteReader, group: number): Generator<{ state: number; blob: Buffer }> {
-    const { header, prefixSize } = this;
-    for (const { state, start } of timersIn(reader, header, this.kryo, [])) {
-      const id = header.states.findIndex(({ name }) => name === state.name);
-      if (id === -1) throw reader.damaged("a timer service", "in every key group", "it in some", start);
-      const timeStart = reader.position - TIME_SIZE;
-      const blob = Buffer.allocUnsafe(prefixSize + reader.position - start);
-      blob.writeUIntBE(group, 0, prefixSize);
-      copyBytes(reader.bytes, timeStart, reader.position, blob, prefixSize);
-      // With its sign flipped, a time sorts rightly as unsigned bytes.
-      blob[prefixSize]! ^= 0x80;
-      copyBytes(reader.bytes, start, timeStart, blob, prefixSize + TIME_SIZE);
-      yield { state: id, blob };
-    }
+/** The timers of one key group, each as the id of its state and its key blob. */
+export function* timerEntriesIn(
+  reader: ByteReader,
+  header: Header,
+  group: number,
+  prefixSize: number,
+  kryo: KryoVersion,
+): Generator<{ state: number; blob: Buffer }> {
+  for (const { state, start } of timersIn(reader, header, kryo, [])) {
+    const id = header.states.findIndex(({ name }) => name === state.name);
+    if (id === -1) throw reader.damaged("a timer service", "in every key group", "it in some", start);
+    const timeStart = reader.position - TIME_SIZE;
+    const blob = Buffer.allocUnsafe(prefixSize + reader.position - start);
+    blob.writeUIntBE(group, 0, prefixSize);
+    copyBytes(reader.bytes, timeStart, reader.position, blob, prefixSize);
+    // With its sign flipped, a time sorts rightly as unsigned bytes.
+    blob[prefixSize]! ^= 0x80;
+    copyBytes(reader.bytes, start, timeStart, blob, prefixSize + TIME_SIZE);
+    yield { state: id, blob };
   }
 }

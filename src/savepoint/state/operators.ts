@@ -15,7 +15,8 @@ export const isNonParallel = ({ maxParallelism }: Operator): boolean => maxParal
 
 /** Whether there is nothing to restore for it, not even that it has finished. */
 export function isStateless(operator: Operator): boolean {
-  const isEmpty = ({ finished, operatorState }: Subtask) => !finished && !operatorState.some(Boolean);
+  const isEmpty = ({ finished, operatorState, inFlight }: Subtask) =>
+    !finished && inFlight.length === 0 && !operatorState.some(Boolean);
   return !isKeyed(operator) && operator.coordinator === null && operator.subtasks?.every(isEmpty) === true;
 }
 
@@ -34,6 +35,15 @@ export function filesOf({ coordinator, subtasks }: Operator): FileStream[] {
     ...[keyed, rawKeyed].flatMap(streamsOf),
   ]);
   return [coordinator, ...streams].filter((stream) => stream?.kind === "file");
+}
+
+export function hasInFlightData({ subtasks }: Operator): boolean {
+  return (subtasks ?? []).some(({ inFlight }) => inFlight.length > 0);
+}
+
+export function inFlightFilesOf({ subtasks }: Operator): FileStream[] {
+  const streams = (subtasks ?? []).flatMap(({ inFlight }) => inFlight.map(({ stream }) => stream));
+  return streams.filter((stream) => stream?.kind === "file");
 }
 
 export function streamsOf(handle: KeyedHandle | null): Stream[] {

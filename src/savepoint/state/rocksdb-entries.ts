@@ -9,7 +9,7 @@ import type { ByteSource } from "../format/byte-source.js";
 import { groupPrefixSize } from "../format/entries.js";
 import type { DatabaseHandle } from "../format/handles.js";
 import type { Header } from "../format/header.js";
-import { measureDatabase, openDatabase } from "../rocksdb/database.js";
+import { measureDatabase, openDatabase, readFamilies } from "../rocksdb/database.js";
 import type { LiveEntries } from "../rocksdb/live-entries.js";
 import type { PrefixRange } from "../rocksdb/table-index.js";
 import { BatchBuilder } from "./batch-builder.js";
@@ -113,6 +113,11 @@ async function filesOfDatabase(snapshot: Snapshot, handle: DatabaseHandle): Prom
   for (const { name, stream } of handle.files)
     files.set(name.split("/").at(-1)!, await snapshot.bytesOf(stream));
   return files;
+}
+
+/** Checks that a database's MANIFEST lists just the tables that its handle does, with the same sizes. */
+export async function checkDatabase(snapshot: Snapshot, handle: DatabaseHandle): Promise<void> {
+  await readFamilies(await filesOfDatabase(snapshot, handle));
 }
 
 /**

@@ -15,7 +15,7 @@ import { mapConcurrently } from "../../../core/concurrently.js";
 import { damagedSnapshot, unsafe, within } from "../../../core/errors.js";
 import { printable, show } from "../../../core/show.js";
 import { type Location, pathIn, readAt } from "../../io/store.js";
-import { filesOf } from "../../state/operators.js";
+import { filesOf, inFlightFilesOf } from "../../state/operators.js";
 import { METADATA, SIDE_BY_SIDE, Snapshot } from "../../state/snapshot.js";
 import { CLAIM, ClaimedFolder } from "../output/claimed-folder.js";
 import type { Schedule } from "../schedule.js";
@@ -156,7 +156,13 @@ export class WorkFolder implements Records {
   async tidy(): Promise<void> {
     const { store, path } = this.location;
     const { metadata } = await Snapshot.open(this.location, [], undefined);
-    await this.removeAllBut(new Set(metadata.operators.flatMap(filesOf).map((file) => file.path)));
+    await this.removeAllBut(
+      new Set(
+        metadata.operators
+          .flatMap((operator) => [...filesOf(operator), ...inFlightFilesOf(operator)])
+          .map((file) => file.path),
+      ),
+    );
     for (const name of [CLAIM, PLAN_FILE]) await store.remove(pathIn(path, name));
   }
 

@@ -47,19 +47,38 @@ export class NewFiles {
 
   /** Makes a file and has a step fill it. Once this resolves the file can be read, though it may not be flushed yet. */
   async write<T>(name: string, fill: (file: OutputFile) => Promise<T>): Promise<T> {
-    if (this.flushes.length === MOST_UNFLUSHED) await this.flushes.shift();
-    const target = await this.store.create(this.locate(name).path, this.folder.protection);
-    const file = new OutputFile(name, target, this.spare);
+    const file = await this.begin(name);
     try {
       const result = await fill(file);
-      await file.finish();
-      const turn = Promise.allSettled(this.flushes.slice(-1));
-      this.flushes.push(failingLater(turn.then(() => target.close(this.areDurable))));
+      await this.end(file);
       return result;
     } catch (error) {
       await Promise.allSettled([file.abandon()]);
       throw error;
     }
+  }
+
+  /** For a caller with several files open at once. It must end each, or else abandon it. */
+  async begin(name: string): Promise<OutputFile> {
+    if (this.flushes.length >= MOST_UNFLUSHED) await this.flushes.shift();
+    return new OutputFile(
+      name,
+      await this.store.create(this.locate(name).path, this.folder.protection),
+      this.spare,
+    );
+  }
+
+  async end(file: OutputFile): Promise<void> {
+    await file.finish();
+    const turn = Promise.allSettled(this.flushes.slice(-1));
+    this.flushes.push(failingLater(turn.then(() => file.target.close(this.areDurable))));
+  }
+
+  /** Has the store copy a whole file of its own, and returns the new one's name. */
+  async copy({ path, size }: { path: string; size: number }): Promise<string> {
+    const name = this.newName();
+    await this.store.copy(path, size, this.locate(name).path, this.folder.protection);
+    return name;
   }
 
   remove(name: string): Promise<void> {

@@ -21,7 +21,7 @@ export class OutputFile {
   /** @param spare buffers that files pass on to each other, since there may be thousands of small files */
   constructor(
     readonly name: string,
-    private readonly target: WritableFile,
+    readonly target: WritableFile,
     spare: Buffer[],
   ) {
     // The first buffer is small, so that a file of a few bytes costs no more than that.

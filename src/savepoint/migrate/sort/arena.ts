@@ -15,6 +15,7 @@ import { IntIndex } from "../../../core/int-index.js";
 import { copyWithin } from "../../format/buffered-writer.js";
 import { viewOf } from "../../format/byte-reader.js";
 import { type Batch, type Entry, LARGE_VALUE, LENGTH_SIZE, STATE_FOLLOWS } from "../../format/entries.js";
+import { sortSegments } from "./by-key.js";
 import { groupOf, SEGMENT_HEADER_SIZE, stateOf, writeSegmentHeader } from "./runs.js";
 
 /**
@@ -30,6 +31,8 @@ export interface NewKeyForm {
   prefixSize: number;
   oldSaltSize: number;
   newSaltSize: number;
+  /** Whether runs are sorted by key too. No entry then has the canonical format's flag on its key. */
+  isByKey: boolean;
 }
 
 /** The length of a moved entry, with the lengths of its two blobs. */
@@ -46,7 +49,7 @@ export function movedHead({ reader: { bytes } }: Batch, entry: Entry, form: NewK
   at += bytes.copy(head, at, entry.afterGroup, entry.keyEnd - form.oldSaltSize);
   if (form.newSaltSize > 0) at = head.writeInt32BE(entry.newSalt, at);
   bytes.copy(head, at, entry.keyEnd, entry.blobEnd + LENGTH_SIZE);
-  head[LENGTH_SIZE]! |= STATE_FOLLOWS;
+  if (!form.isByKey) head[LENGTH_SIZE]! |= STATE_FOLLOWS;
   return head;
 }
 
@@ -117,8 +120,13 @@ export class Arena {
       nexts[segment] = this.writeMoved(entry, groupOf(sortKeys[segment]!), form, at);
       lasts[segment] = at;
     }
-    // A state id will follow each segment, which its last entry must say.
-    for (const last of lasts.subarray(0, segments.size)) this.bytes[last + LENGTH_SIZE]! |= STATE_FOLLOWS;
+    if (form.isByKey) {
+      // The stored entries are done with, so their memory is spare.
+      sortSegments(this.bytes.subarray(RUN_SIZE, runEnd), this.bytes.subarray(0, RUN_SIZE));
+    } else {
+      // A state id will follow each segment, which its last entry must say.
+      for (const last of lasts.subarray(0, segments.size)) this.bytes[last + LENGTH_SIZE]! |= STATE_FOLLOWS;
+    }
 
     lengths.fill(0, 0, segments.size);
     segments.clear();

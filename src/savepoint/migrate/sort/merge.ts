@@ -5,6 +5,7 @@ import { unavailable } from "../../../core/errors.js";
 import type { BufferedWriter } from "../../format/buffered-writer.js";
 import type { ReadableFile } from "../../io/store.js";
 import type { NewFiles } from "../output/new-files.js";
+import { RunCursor, RunsByKey } from "./by-key.js";
 import {
   groupOf,
   lengthAt,
@@ -28,14 +29,16 @@ export interface MergeTools {
   /** What the runs that are being merged share for reading. */
   memory: Buffer;
   mostRuns: number;
+  /** Whether the runs are sorted by key too, and must stay so. */
+  isByKey: boolean;
   pause: () => Promise<void>;
 }
 
-/** Opens some runs for the length of a step. If they are too many to merge at once, it first makes longer ones of them. */
-export async function merging<T>(
+/** If there are too many runs to merge at once, this makes longer ones of them for the length of a step. */
+export async function withFewerRuns<T>(
   tools: MergeTools,
   runs: readonly RunPlace[],
-  step: (merged: MergedRuns) => Promise<T>,
+  step: (fewer: readonly RunPlace[]) => Promise<T>,
 ): Promise<T> {
   const { scratch, mostRuns } = tools;
   let longest = runs;
@@ -46,7 +49,7 @@ export async function merging<T>(
     if (spare) await scratch.remove(spare);
     spare = name;
   }
-  const result = await mergingAtOnce(tools, longest, step);
+  const result = await step(longest);
   if (spare) await scratch.remove(spare);
   return result;
 }
@@ -58,18 +61,52 @@ async function lengthen(
 ): Promise<RunPlace[]> {
   const longer: RunPlace[] = [];
   for (let first = 0; first < runs.length; first += tools.mostRuns) {
-    await mergingAtOnce(tools, runs.slice(first, first + tools.mostRuns), (merged) =>
-      merged.copyUpTo(Infinity, writer),
-    );
+    await mergeInto(tools, runs.slice(first, first + tools.mostRuns), writer);
     longer.push(writer.endRun());
   }
   return longer;
 }
 
-async function mergingAtOnce<T>(
-  { scratch, memory, pause }: MergeTools,
+/** Makes one run of a few. */
+export function mergeInto(tools: MergeTools, runs: readonly RunPlace[], sink: SegmentSink): Promise<void> {
+  const copyAll = (merged: MergedRuns | RunsByKey) => merged.copyUpTo(Infinity, sink);
+  return tools.isByKey ? mergingByKey(tools, runs, () => true, copyAll) : merging(tools, runs, copyAll);
+}
+
+/** Opens a few runs for the length of a step, to be merged segment by segment. */
+export function merging<T>(
+  tools: MergeTools,
   runs: readonly RunPlace[],
   step: (merged: MergedRuns) => Promise<T>,
+): Promise<T> {
+  return withOpenRuns(tools, runs, async (open) => {
+    const readers = open.map(({ file, run, memory }) => new RunReader(file, run, memory));
+    for (const reader of readers) {
+      await reader.refill();
+      reader.nextSegment();
+    }
+    return step(new MergedRuns(readers, tools.pause));
+  });
+}
+
+/** The same entry by entry, for some of the states. */
+export function mergingByKey<T>(
+  tools: MergeTools,
+  runs: readonly RunPlace[],
+  isWanted: (state: number) => boolean,
+  step: (merged: RunsByKey) => Promise<T>,
+): Promise<T> {
+  return withOpenRuns(tools, runs, async (open) => {
+    const cursors = open.map(({ file, run, memory }) => new RunCursor(file, run, memory, isWanted));
+    for (const cursor of cursors) await cursor.load();
+    return step(new RunsByKey(cursors, tools.pause));
+  });
+}
+
+async function withOpenRuns<T>(
+  { scratch, memory }: MergeTools,
+  runs: readonly RunPlace[],
+  step: (open: { file: ReadableFile; run: RunPlace; memory: Buffer }[]) => Promise<T>,
 ): Promise<T> {
   const files = new Map<string, ReadableFile>();
   try {
@@ -78,14 +115,13 @@ async function mergingAtOnce<T>(
       files.set(name, await store.open(path));
     }
     const size = Math.min(MOST_FOR_A_RUN, Math.floor(memory.length / runs.length));
-    const readers = runs.map(
-      (run, i) => new RunReader(files.get(run.file)!, run, memory.subarray(i * size, (i + 1) * size)),
+    return await step(
+      runs.map((run, i) => ({
+        file: files.get(run.file)!,
+        run,
+        memory: memory.subarray(i * size, (i + 1) * size),
+      })),
     );
-    for (const reader of readers) {
-      await reader.refill();
-      reader.nextSegment();
-    }
-    return await step(new MergedRuns(readers, pause));
   } finally {
     for (const file of files.values()) await file.close();
   }

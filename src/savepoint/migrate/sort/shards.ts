@@ -7,7 +7,7 @@ import { readAt } from "../../io/store.js";
 import { SIDE_BY_SIDE } from "../../state/snapshot.js";
 import type { OutputFile } from "../output/output-file.js";
 import type { TaskContext } from "../tasks/context.js";
-import { merging } from "./merge.js";
+import { mergeInto, withFewerRuns } from "./merge.js";
 import { type RunPlace, RunWriter, SEGMENT_HEADER_SIZE } from "./runs.js";
 
 /** One sorted run in the output folder. */
@@ -31,7 +31,8 @@ export async function mergeIntoShard(
       sizes[group]! += SEGMENT_HEADER_SIZE + length;
       return writer.startSegment(group, state, length);
     }
-    return merging(context.mergeTools, runs, (merged) => merged.copyUpTo(Infinity, { file, startSegment }));
+    const tools = context.mergeTools;
+    return withFewerRuns(tools, runs, (fewer) => mergeInto(tools, fewer, { file, startSegment }));
   });
   await output.settle();
   return { name, sizes };

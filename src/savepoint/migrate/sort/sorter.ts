@@ -9,7 +9,7 @@ import { type RunPlace, RunWriter, SEGMENT_HEADER_SIZE, skipGroupsBelow } from "
 
 /**
  * A sorter's first runs are short, since those stay in a quicker cache of the processor. Later ones fill the arena, or a
- * large operator would have too many runs to merge in one round.
+ * large operator would have too many runs to merge in one round. So do all that are merged by key, where each run costs.
  */
 const SHORT_RUNS = 64;
 const SHORT_RUN_SIZE = 2 << 20;
@@ -96,7 +96,7 @@ export class Sorter {
     return this.arena.fill(
       batch,
       from,
-      Math.min(this.runSize, this.spills < SHORT_RUNS ? SHORT_RUN_SIZE : RUN_SIZE),
+      Math.min(this.runSize, this.spills < SHORT_RUNS && !this.form.isByKey ? SHORT_RUN_SIZE : RUN_SIZE),
       this.form,
     );
   }

@@ -1,12 +1,16 @@
 import { isDeepStrictEqual } from "node:util";
+import { mapConcurrently } from "../../../core/concurrently.js";
 import type { Named } from "../../../core/operator-names.js";
 import type { Operator } from "../../format/metadata.js";
-import type { FileStream, Stream } from "../../format/streams.js";
-import { inOperator } from "../../state/operators.js";
-import { METADATA, Snapshot } from "../../state/snapshot.js";
+import type { NewKeyedState } from "../../format/metadata-writer.js";
+import type { FileStream } from "../../format/streams.js";
+import { inFlightFilesOf, inOperator, streamsOf } from "../../state/operators.js";
+import { checkDatabase } from "../../state/rocksdb-entries.js";
+import { METADATA, SIDE_BY_SIDE, Snapshot } from "../../state/snapshot.js";
+import { nativeSubtasks } from "../native/databases.js";
 import { beginStep, type OnTaskProgress } from "../progress.js";
 import { differs, type EntrySum } from "./checksum.js";
-import type { TaskContext } from "./context.js";
+import type { TaskContext, TaskTarget } from "./context.js";
 import {
   byFile,
   checkRanges,
@@ -18,9 +22,11 @@ import {
   keyedFileOf,
 } from "./fragments.js";
 import {
+  type CopiedState,
   copiedFiles,
   type FinishedOperator,
   finishedOperator,
+  identityOfFile,
   metadataChunks,
   type NewOperator,
   renamedAs,
@@ -32,10 +38,12 @@ export interface CommitTask {
   operators: {
     id: string;
     maxParallelism: number;
+    copied: CopiedState;
     /** What the new job knows it as, if that may be something else. Two scans may share one source's position. */
     as?: Named[] | undefined;
     /** If its entries moved: their sums as they were sorted, and as they were read back. */
     sums?: { sorted: EntrySum; gathered: EntrySum } | undefined;
+    target?: TaskTarget | undefined;
   }[];
   finished: FinishedOperator[];
   /** All that was written for them. */
@@ -50,27 +58,31 @@ export async function commit(
 ): Promise<string> {
   const input = context.input.snapshot;
   const output = context.output!;
+  const isNative = context.work.format === "native";
   const files = byFile(task.fragments);
   const operators: NewOperator[] = [];
-  const copies = new Map<Stream, FileStream>();
-  for (const { id, maxParallelism, as, sums } of task.operators) {
+  const copies = new Map<string, FileStream>();
+  for (const { id, maxParallelism, copied, as, sums, target } of task.operators) {
     const operator = context.operatorOf(id);
     if (sums) await inOperator(operator, async () => checkSums(sums.sorted, sums.gathered));
-    const moved =
-      sums &&
-      Array.from({ length: operator.parallelism }, (_, subtask) =>
-        joinedGroups(files.get(keyedFileOf(id, subtask))!),
-      );
-    for (const [index, stream] of copiedFiles(operator, sums !== undefined).entries())
-      copies.set(stream, joinedStream(files.get(copiedFileOf(id, index))!));
+    let moved: NewKeyedState[] | undefined;
+    if (sums && isNative) moved = nativeSubtasks(await context.rewritingOf(target!), task.fragments);
+    else if (sums)
+      moved = Array.from({ length: operator.parallelism }, (_, subtask) => ({
+        keyed: joinedGroups(files.get(keyedFileOf(id, subtask))!, true),
+        rawKeyed: null,
+      }));
+    for (const [index, stream] of copiedFiles(operator, copied).entries())
+      copies.set(identityOfFile(stream), joinedStream(files.get(copiedFileOf(id, index))!));
     for (const renamed of renamedAs(operator, as, input.metadata.version))
-      operators.push({ operator: renamed, maxParallelism, moved });
+      operators.push({ operator: renamed, maxParallelism, copied, moved });
   }
   for (const each of task.finished) {
     const { maxParallelism } = task.operators.find(({ id }) => id === each.like)!;
     operators.push({
       operator: finishedOperator(each, maxParallelism, input.metadata.version),
       maxParallelism,
+      copied: "no more",
       moved: undefined,
     });
   }
@@ -78,7 +90,7 @@ export async function commit(
   const name = `${METADATA}.unchecked-${output.newName()}`;
   const sealed = await output.write(name, async (file) => {
     file.crc = 0;
-    for await (const chunk of metadataChunks(input, operators, copies)) {
+    for await (const chunk of metadataChunks(input, context.work.format, operators, copies)) {
       for await (const bytes of Buffer.isBuffer(chunk)
         ? [chunk]
         : (await input.bytesOf(chunk)).chunks(0, chunk.size)) {
@@ -105,7 +117,7 @@ function checkSums(expected: EntrySum, found: EntrySum): void {
 async function checkEntry(
   written: Snapshot,
   entry: Operator | undefined,
-  { operator, maxParallelism, moved = [] }: NewOperator,
+  { operator, maxParallelism, copied, moved = [] }: NewOperator,
 ): Promise<void> {
   const outline = ({ head, parallelism, coordinator, subtasks }: Operator) => [
     head,
@@ -113,8 +125,11 @@ async function checkEntry(
     coordinator?.size,
     // A subtask with no state may have been missing before.
     subtasks
-      ?.filter(({ finished, operatorState }) => finished || operatorState.some(Boolean))
-      .map(({ index, finished, operatorState }) => [
+      ?.filter(({ finished, operatorState }) => copied === "all" || finished || operatorState.some(Boolean))
+      .map(({ index, finished, operatorState, keyed, rawKeyed, inFlight }) => [
+        copied === "all" &&
+          [keyed, rawKeyed].map((handle) => [handle?.kind, streamsOf(handle).map(({ size }) => size)]),
+        inFlight.map(({ stream, ...channel }) => [channel, stream?.size]),
         index,
         finished,
         operatorState.map((handle) => [handle?.table, handle?.stream?.size]),
@@ -125,11 +140,19 @@ async function checkEntry(
 
   // The gather tasks read their files back by these very offsets.
   await written.checkFiles(entry);
-  for (const [subtask, { offsets, stream }] of moved.entries()) {
-    const handle = entry.subtasks?.[subtask]?.keyed;
-    const isSameFile = handle?.kind === "grouped" && isDeepStrictEqual({ ...handle.stream, at: 0 }, stream);
-    if (!isSameFile || !isDeepStrictEqual(await written.offsetsOf(handle), offsets))
-      throw differs("its subtasks");
+  for (const file of inFlightFilesOf(entry)) await written.files.find(file);
+  for (const [subtask, state] of moved.entries()) {
+    for (const kind of ["keyed", "rawKeyed"] as const) {
+      const [wanted, found] = [state[kind], entry.subtasks?.[subtask]?.[kind]];
+      if (found?.kind !== wanted?.kind) throw differs("its subtasks");
+      if (found?.kind !== "grouped" || wanted?.kind !== "grouped") continue;
+      const isSameFile = isDeepStrictEqual({ ...found.stream, at: 0 }, wanted.stream);
+      if (!isSameFile || !isDeepStrictEqual(await written.offsetsOf(found), wanted.offsets))
+        throw differs("its subtasks");
+    }
     await written.pause();
   }
+  await mapConcurrently(entry.subtasks ?? [], SIDE_BY_SIDE, async ({ keyed }) => {
+    if (keyed?.kind === "database") await checkDatabase(written, keyed);
+  });
 }

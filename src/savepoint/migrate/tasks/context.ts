@@ -9,7 +9,7 @@ import { locate } from "../../io/locate.js";
 import type { SnapshotReader, SnapshotRequest } from "../../keys/snapshot-reader.js";
 import type { IndexRange } from "../../state/parts.js";
 import { type Rewriting, rewriteOf } from "../key-rewrite.js";
-import type { SaltPlans } from "../options.js";
+import type { SaltPlans, SavepointFormat } from "../options.js";
 import { type Destination, NewFiles } from "../output/new-files.js";
 import { Arena, RUN_SIZE } from "../sort/arena.js";
 import { type MergeTools, MOST_RUNS } from "../sort/merge.js";
@@ -17,6 +17,7 @@ import { type MergeTools, MOST_RUNS } from "../sort/merge.js";
 /** What all the tasks of one migration need to know. */
 export interface Work {
   input: SnapshotRequest;
+  format: SavepointFormat;
   /** The salt plans, as they are stored. */
   plan: SaltPlanJson | undefined;
   previous: SaltPlanJson | undefined;
@@ -81,6 +82,7 @@ export class TaskContext {
       scratch: this.scratch,
       memory: this.arena.bytes,
       mostRuns,
+      isByKey: this.work.format === "native",
       pause: () => this.input.snapshot.pause(),
     };
   }

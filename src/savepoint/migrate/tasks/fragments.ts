@@ -2,6 +2,7 @@
 // bytes, so several tasks may each write a fragment of one. Here are the tasks that copy bytes and put fragments together.
 
 import { crc32 } from "node:zlib";
+import { mapConcurrently } from "../../../core/concurrently.js";
 import { sum } from "../../../core/loads.js";
 import type { GroupSpan } from "../../format/handles.js";
 import { newFileStream, type WrittenGroups } from "../../format/metadata-writer.js";
@@ -14,7 +15,7 @@ import type { OutputFile } from "../output/output-file.js";
 import { beginStep, type OnTaskProgress } from "../progress.js";
 import { differs } from "./checksum.js";
 import type { TaskContext } from "./context.js";
-import { copiedFiles } from "./new-metadata.js";
+import { type CopiedState, copiedFiles } from "./new-metadata.js";
 
 /** A file that a task has written, which is all of a file of the new savepoint or a fragment of one. */
 export interface Fragment {
@@ -29,6 +30,18 @@ export interface Fragment {
   /** For keyed state: how many key groups it has, and the bytes of those that are not empty. A subtask's first fragment has a header before them. */
   groups?: number;
   groupSizes?: Record<number, number>;
+  /** Set for a table of RocksDB, which is always whole. */
+  table?: TablePlace;
+}
+
+/** Where a table belongs. Its first and last key are base64, which passes between threads and tasks unchanged. */
+interface TablePlace {
+  operator: string;
+  subtask: number;
+  /** An index into the states of the operator's new header. */
+  state: number;
+  smallest: string;
+  largest: string;
 }
 
 export const keyedFileOf = (id: string, subtask: number): string => `${id} subtask ${subtask}`;
@@ -72,8 +85,10 @@ export function joinedStream(fragments: readonly Fragment[]): FileStream {
   );
 }
 
-export function joinedGroups(fragments: readonly Fragment[]): WrittenGroups {
+export function joinedGroups(fragments: readonly Fragment[], isSavepoint: boolean): WrittenGroups {
   return {
+    kind: "grouped",
+    isSavepoint,
     firstGroup: fragments[0]!.position,
     // The offsets of a whole job can take hundreds of megabytes, so they are worked out whenever they are needed.
     get offsets() {
@@ -94,29 +109,48 @@ function offsetsIn(fragments: readonly Fragment[]): number[] {
   return offsets;
 }
 
-/** Copies ranges of an operator's files as they are, and reads them back. */
+/** Copies ranges of an operator's files as they are. It reads them back, unless the store has copied them itself. */
 export interface CopyTask {
   kind: "copy";
   id: string;
-  isRewritten: boolean;
+  copied: CopiedState;
   /** Each is of one of its `copiedFiles`. */
   ranges: (IndexRange & { index: number })[];
 }
 
+const COPIES_AT_ONCE = 4;
+
 export async function copy(
   context: TaskContext,
-  { id, isRewritten, ranges }: CopyTask,
+  { id, copied, ranges }: CopyTask,
   listener: OnTaskProgress,
 ): Promise<Fragment[]> {
   const { snapshot } = context.input;
   const output = context.output!;
-  const files = copiedFiles(context.operatorOf(id), isRewritten);
+  const files = copiedFiles(context.operatorOf(id), copied);
   const total = sum(ranges.map(({ first, end }) => end - first));
   const onWritten = beginStep(listener, "writing", 0, 0.5);
   let done = 0;
 
   const fragments: Fragment[] = [];
-  for (const { index, first, end } of ranges) {
+  const throughUs: typeof ranges = [];
+  await mapConcurrently(ranges, COPIES_AT_ONCE, async (range) => {
+    const { index, first, end } = range;
+    const found = await snapshot.files.find(files[index]!);
+    const { store } = output.locate("");
+    // Each address of S3 gets a store of its own, and all of those speak to the same service.
+    const isInSameStore = found.store.constructor === store.constructor;
+    if (copied !== "all" || !isInSameStore || end - first !== found.size) return void throughUs.push(range);
+    const name = await output.copy(found);
+    if ((await store.stat(output.locate(name).path))?.size !== found.size)
+      throw differs("the size of a file that was copied");
+    fragments.push({ file: copiedFileOf(id, index), position: 0, name, size: found.size, crc: undefined });
+    done += found.size;
+    onWritten(done, total);
+    await snapshot.pause();
+  });
+
+  for (const { index, first, end } of throughUs) {
     const source = await snapshot.bytesOf(files[index]!);
     const fill = async (file: OutputFile) => {
       file.crc = 0;
@@ -132,7 +166,7 @@ export async function copy(
   }
   await checkRanges(
     context,
-    fragments.map((fragment) => ({ ...fragment, start: 0 })),
+    fragments.filter(({ crc }) => crc !== undefined).map((fragment) => ({ ...fragment, start: 0 })),
     beginStep(listener, "checking", 0.5, 1),
   );
   return fragments;

@@ -5,14 +5,18 @@ import { readGroups } from "../../format/canonical.js";
 import type { Batch } from "../../format/entries.js";
 import { GroupWriter } from "../../format/group-writer.js";
 import { writeHeader } from "../../format/header.js";
+import { kryoVersionOf } from "../../format/java-values.js";
 import { hashBatch } from "../../keys/hasher.js";
 import type { IndexRange } from "../../state/parts.js";
 import { sourceAt } from "../../state/snapshot.js";
 import type { Rewriting } from "../key-rewrite.js";
+import { writeNative } from "../native/gather-native.js";
+import { entriesOfRawTimers } from "../native/raw-timers.js";
+import { entriesOfTable } from "../native/tables.js";
 import { newFileName } from "../output/new-files.js";
 import { OutputFile } from "../output/output-file.js";
 import { beginStep, type OnTaskProgress } from "../progress.js";
-import { type MergedRuns, merging } from "../sort/merge.js";
+import { type MergedRuns, merging, withFewerRuns } from "../sort/merge.js";
 import type { RunPlace } from "../sort/runs.js";
 import { fetchRuns } from "../sort/shards.js";
 import { Checksum, differs, type EntrySum } from "./checksum.js";
@@ -25,6 +29,8 @@ export interface GatherTask {
   target: TaskTarget;
   /** The new key groups of each file, in order. Each lies within one subtask. */
   ranges: IndexRange[];
+  /** The ids of the states that have any entries. */
+  statesHeld: number[];
   /** All that hold any of those. */
   runs: RunPlace[];
   /** Otherwise they are in the scratch folder. */
@@ -32,7 +38,7 @@ export interface GatherTask {
 }
 
 export interface Gathered {
-  /** One for each range, even an empty one: Flink would drop the keys of a subtask that had no file. */
+  /** In the canonical format, one for each range, even an empty one: Flink would drop the keys of a subtask that had no file. */
   fragments: Fragment[];
   /** That of the entries as they were read back. */
   checksum: EntrySum;
@@ -40,9 +46,10 @@ export interface Gathered {
 
 export async function gather(
   context: TaskContext,
-  { target, ranges, runs: stored, areRunsInOutput }: GatherTask,
+  task: GatherTask,
   listener: OnTaskProgress,
 ): Promise<Gathered> {
+  const { target, ranges, runs: stored, areRunsInOutput } = task;
   const rewriting = await context.rewritingOf(target);
   const { output } = context;
   const isFetched = areRunsInOutput && context.work.scratch.path !== context.work.output!.path;
@@ -51,15 +58,11 @@ export async function gather(
 
   const onWritten = beginStep(listener, "writing", 0, 0.5);
   const runBytes = sum(runs.map(({ start, end }) => end - start));
-  const fragments: Fragment[] = [];
-  await merging(context.mergeTools, runs, async (sorted) => {
-    for (const groups of ranges) {
-      const fill = (file: OutputFile) =>
-        writeGroups(file, rewriting, groups, sorted, () => onWritten(sorted.copied, runBytes));
-      fragments.push(await (output ? output.write(output.newName(), fill) : fill(fileToNowhere())));
-      await pause();
-    }
-  });
+  const onCopied = (bytes: number) => onWritten(bytes, runBytes);
+  const isNative = context.work.format === "native";
+  const fragments = isNative
+    ? await writeNative(context, rewriting, task, runs, onCopied)
+    : await writeCanonical(context, rewriting, ranges, runs, onCopied);
 
   for (const name of new Set(isFetched ? runs.map(({ file }) => file) : []))
     await context.scratch.remove(name);
@@ -71,7 +74,12 @@ export async function gather(
   let checked = 0;
   for (const written of output ? fragments : []) {
     const file = sourceAt(output!.locate(written.name), written.size);
-    await readBack(file, written, rewriting, checksum, async (done) => {
+    const batches = !isNative
+      ? entriesOfGroups(file, written, rewriting)
+      : written.table
+        ? entriesOfTable(file, written, rewriting)
+        : entriesOfRawTimers(file, written, rewriting, kryoVersionOf(context.input.snapshot.metadata));
+    await readBack(batches, rewriting, checksum, async (done) => {
       onChecked(checked + done, fileBytes);
       await pause();
     });
@@ -79,6 +87,26 @@ export async function gather(
   }
   onChecked(fileBytes, fileBytes);
   return { fragments, checksum };
+}
+
+function writeCanonical(
+  { mergeTools, output }: TaskContext,
+  rewriting: Rewriting,
+  ranges: readonly IndexRange[],
+  runs: readonly RunPlace[],
+  onCopied: (bytes: number) => void,
+): Promise<Fragment[]> {
+  async function writeAll(sorted: MergedRuns): Promise<Fragment[]> {
+    const fragments: Fragment[] = [];
+    for (const groups of ranges) {
+      const fill = (file: OutputFile) =>
+        writeGroups(file, rewriting, groups, sorted, () => onCopied(sorted.copied));
+      fragments.push(await (output ? output.write(output.newName(), fill) : fill(fileToNowhere())));
+      await mergeTools.pause();
+    }
+    return fragments;
+  }
+  return withFewerRuns(mergeTools, runs, (fewer) => merging(mergeTools, fewer, writeAll));
 }
 
 /** A dry run gathers compressed state only to learn its size, which depends on the order of the entries. */
@@ -115,18 +143,26 @@ async function writeGroups(
   return { ...fragment, groups: end - first, groupSizes: groups.sizes };
 }
 
-/** Reads a file as a restore would, by its offsets, and adds its entries to a checksum. Each key must hash to its group. */
-async function readBack(
+/** Reads a file as a restore would, by its offsets. */
+async function* entriesOfGroups(
   file: ByteSource,
   fragment: Fragment,
-  { maxParallelism, rewrite: { header, hasher, newSaltSize } }: Rewriting,
-  checksum: Checksum,
-  onRead: (done: number) => Promise<void>,
-): Promise<void> {
+  { maxParallelism, rewrite: { header } }: Rewriting,
+): AsyncGenerator<Batch> {
   const spans = spansIn(fragment);
   const { bytes } = await loadRange(file, 0, spans[0]?.start ?? file.size);
   if (bytes.length > 0 && !bytes.equals(writeHeader(header))) throw differs("its header");
-  for await (const stored of readGroups(file, spans, header, maxParallelism)) {
+  yield* readGroups(file, spans, header, maxParallelism);
+}
+
+/** Adds the entries of a file that was written to a checksum. Each key must hash to its group. */
+async function readBack(
+  batches: AsyncIterable<Batch>,
+  { maxParallelism, rewrite: { hasher, newSaltSize } }: Rewriting,
+  checksum: Checksum,
+  onRead: (done: number) => Promise<void>,
+): Promise<void> {
+  for await (const stored of batches) {
     for await (const batch of hashBatch(stored, hasher, maxParallelism)) {
       takeAsMoved(batch, newSaltSize);
       for await (const _ of checksum.add(batch, newSaltSize) ?? []) await onRead(batch.done);

@@ -3,25 +3,30 @@
 
 import type { Named } from "../../../core/operator-names.js";
 import { ByteWriter } from "../../format/byte-writer.js";
-import type { GroupedHandle } from "../../format/handles.js";
+import type { KeyedHandle } from "../../format/handles.js";
 import { emptySubtask, namedAs, type Operator } from "../../format/metadata.js";
 import {
   type MetadataChunk,
+  type NewKeyedState,
   operatorChunks,
   savepointTail,
-  type WrittenGroups,
   type WrittenOperator,
   type WrittenSubtask,
 } from "../../format/metadata-writer.js";
 import type { FileStream, OperatorHandle, Stream } from "../../format/streams.js";
+import { inFlightFilesOf, streamsOf } from "../../state/operators.js";
 import type { Snapshot } from "../../state/snapshot.js";
+
+/** What is copied besides operator state: nothing, keyed state in the canonical format, or all that its subtasks have. */
+export type CopiedState = "no more" | "canonical" | "all";
 
 /** An operator of the new savepoint. */
 export interface NewOperator {
   operator: Operator;
   maxParallelism: number;
+  copied: CopiedState;
   /** Its new keyed state by subtask, if that was rewritten. */
-  moved: readonly WrittenGroups[] | undefined;
+  moved: readonly NewKeyedState[] | undefined;
 }
 
 /** An operator that the new savepoint lists only to say that it has finished, or that some of its subtasks have. */
@@ -50,50 +55,73 @@ export const renamedAs = (
   version: number,
 ): Operator[] => names?.map((named) => ({ ...operator, ...namedAs(named, version) })) ?? [operator];
 
-/** The files that are copied. State that is inline stays so. */
-export function copiedFiles({ coordinator, subtasks }: Operator, isRewritten: boolean): Stream[] {
-  const streams = (subtasks ?? []).flatMap(({ operatorState, keyed }) => [
+/** Many channels of in-flight data share a file, as may two subtasks' databases after a rescale. */
+export const identityOfFile = ({ path, start, size }: FileStream): string => `${start} ${size} ${path}`;
+
+/** The files that are copied, each once. State that is inline stays so. */
+export function copiedFiles(operator: Operator, copied: CopiedState): FileStream[] {
+  const streams = (operator.subtasks ?? []).flatMap(({ operatorState, keyed, rawKeyed }) => [
     ...operatorState.map((handle) => handle?.stream),
-    isRewritten ? null : (keyed as GroupedHandle | null)?.stream,
+    ...(copied === "no more" ? [] : streamsOf(keyed)),
+    ...(copied === "all" ? streamsOf(rawKeyed) : []),
   ]);
-  return [coordinator, ...streams].filter((stream) => stream?.kind === "file");
+  const files = [operator.coordinator, ...streams, ...inFlightFilesOf(operator)].filter(
+    (stream) => stream?.kind === "file",
+  );
+  return [...new Map(files.map((file) => [identityOfFile(file), file])).values()];
 }
 
-/** The whole file, in order. */
+/**
+ * The whole file, in order.
+ * @param copies the new files, by the identities of the old
+ */
 export async function* metadataChunks(
   input: Snapshot,
+  format: "canonical" | "native",
   operators: readonly NewOperator[],
-  copies: ReadonlyMap<Stream, FileStream>,
+  copies: ReadonlyMap<string, FileStream>,
 ): AsyncGenerator<MetadataChunk> {
-  yield new ByteWriter().bytes(input.metadata.head).int(operators.length).done();
-  for (const operator of operators) yield* operatorChunks(await writtenOperator(input, operator, copies));
-  yield savepointTail(input.metadata);
+  const { metadata } = input;
+  yield new ByteWriter().bytes(metadata.head).int(operators.length).done();
+  for (const operator of operators)
+    yield* operatorChunks(await writtenOperator(input, operator, copies), metadata);
+  yield savepointTail(metadata, format);
 }
 
 export async function writtenOperator(
   input: Snapshot,
-  { operator, maxParallelism, moved }: NewOperator,
-  copies: ReadonlyMap<Stream, FileStream>,
+  { operator, maxParallelism, copied, moved }: NewOperator,
+  copies: ReadonlyMap<string, FileStream>,
 ): Promise<WrittenOperator> {
-  const copyOf = (stream: Stream | null) => stream && (copies.get(stream) ?? stream);
+  const copyOf = <S extends Stream | null>(stream: S) =>
+    stream?.kind === "file" ? copies.get(identityOfFile(stream))! : stream;
   const copyHandle = (handle: OperatorHandle | null) =>
     handle && { ...handle, stream: copyOf(handle.stream) };
-  const copyGroups = async (handle: GroupedHandle | null) =>
-    handle && {
-      firstGroup: handle.firstGroup,
-      offsets: await input.offsetsOf(handle),
-      stream: copyOf(handle.stream)!,
-    };
+  async function copyKeyed(handle: KeyedHandle | null): Promise<NewKeyedState["keyed"]> {
+    if (handle?.kind === "database") {
+      const files = handle.files.map(({ name, stream }) => ({ name, stream: copyOf(stream) }));
+      return { ...handle, meta: copyOf(handle.meta), files };
+    }
+    if (handle?.kind !== "grouped") return null;
+    // An old RocksDB wrote the canonical format under another tag.
+    const isSavepoint = copied === "canonical" || handle.isSavepoint;
+    return { ...handle, isSavepoint, offsets: await input.offsetsOf(handle), stream: copyOf(handle.stream) };
+  }
 
   const stored = new Map(operator.subtasks?.map((subtask) => [subtask.index, subtask]));
   const subtasks: WrittenSubtask[] = [];
   for (const index of (moved ?? stored).keys()) {
-    const { finished, operatorState, keyed } = stored.get(index) ?? emptySubtask(index);
+    const { finished, operatorState, keyed, rawKeyed, inFlight } = stored.get(index) ?? emptySubtask(index);
+    const keyedState = moved?.[index] ?? {
+      keyed: await copyKeyed(copied === "no more" ? null : keyed),
+      rawKeyed: await copyKeyed(copied === "all" ? rawKeyed : null),
+    };
     subtasks.push({
       index,
       finished,
       operatorState: [copyHandle(operatorState[0]), copyHandle(operatorState[1])],
-      keyed: moved?.[index] ?? (await copyGroups(keyed as GroupedHandle | null)),
+      ...keyedState,
+      inFlight: inFlight.map((channel) => ({ ...channel, stream: copyOf(channel.stream) })),
     });
   }
   return {

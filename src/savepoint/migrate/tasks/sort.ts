@@ -68,7 +68,7 @@ export interface Sorted extends SortFindings {
 export async function sort(context: TaskContext, task: SortTask, listener: OnTaskProgress): Promise<Sorted> {
   const rewriting = await context.rewritingOf(task.target, task.groups);
   const { state, rewrite } = rewriting;
-  const mover = new EntryMover(rewriting, task.held);
+  const mover = new EntryMover(rewriting, task.held, context.work.format === "native");
   const checksum = new Checksum(rewrite.header);
   const batches = scanEntries(state, state.key.hasher, beginStep(listener, "reading", 0, 1));
   if (task.shard === "none") {
@@ -111,10 +111,11 @@ class EntryMover {
   constructor(
     private readonly rewriting: Rewriting,
     held: HeldSalts,
+    isByKey: boolean,
   ) {
     const { state, maxParallelism } = rewriting;
     const { oldSaltSize, newSaltSize, header, salting } = rewriting.rewrite;
-    this.form = { prefixSize: groupPrefixSize(maxParallelism), oldSaltSize, newSaltSize };
+    this.form = { prefixSize: groupPrefixSize(maxParallelism), oldSaltSize, newSaltSize, isByKey };
     this.saltMoves = salting && new SaltMoves(salting);
     this.saltMoves?.settle(held);
     this.idsByName = new Map(header.states.map(({ name }, id) => [name, id]));
