@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { cpSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeEach, describe, expect, test } from "vitest";
-import { migrateSavepoint, readSavepoint } from "../../src/savepoint/index.js";
+import { migrateSavepoint, readSavepoint, readSavepointKeys } from "../../src/savepoint/index.js";
 import { locate } from "../../src/savepoint/io/locate.js";
 import { PRIVATE } from "../../src/savepoint/io/store.js";
 import { command, commandJson } from "../cli/in-process.js";
@@ -346,7 +346,9 @@ test("a native savepoint is written within a bucket, with tables of its own or b
   for (const maxParallelism of [128, 720]) {
     const out = `s3://${BUCKET}/native-${maxParallelism}`;
     await migrateSavepoint(address, out, { maxParallelism, format: "native" });
-    expect(await weightsOf(await minio.download(`native-${maxParallelism}`, bench.newPath()))).toBe(await weightsOf(address));
+    expect(await weightsOf(await minio.download(`native-${maxParallelism}`, bench.newPath()))).toBe(
+      await weightsOf(address),
+    );
   }
 });
 

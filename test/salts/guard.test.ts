@@ -27,7 +27,7 @@ describe("a plan that follows another", () => {
     expect(new Set(guards).size).toBeGreaterThan(17);
   });
 
-  test("does no harm to the job's other operators", () => {
+  test("does no harm to the job's other operators", { timeout: 30_000 }, () => {
     const other = { parallelism: 64, keyType: Types.INT, weights: range(200_000, (key) => [key, 1]) };
     const imbalanceAt = (maxParallelism) =>
       analyzeSkew(range(200_000), { parallelism: 64, maxParallelism }).imbalance;

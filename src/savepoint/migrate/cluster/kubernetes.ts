@@ -107,6 +107,7 @@ export class Kubernetes {
     );
     const last = { progress: Date.now(), running: Date.now(), look: Date.now() };
     let done = 0;
+    let failures = 0;
     let waiting: string | null = null;
     for (;;) {
       const fraction = (folder.waves.indexOf(wave) + done / wave.tasks) / folder.waves.length;
@@ -126,8 +127,10 @@ export class Kubernetes {
         last.progress = last.running = last.look = now;
       }
       if (status.ready) last.running = now;
-      if (now - last.look < PATIENCE.beforeALook) continue;
+      const hasNewFailure = (status.failed ?? 0) > failures;
+      if (!hasNewFailure && now - last.look < PATIENCE.beforeALook) continue;
 
+      failures = status.failed ?? 0;
       last.look = now;
       const why = await this.whyWaiting(job, status);
       const isRefused = !status.active && !status.failed;
