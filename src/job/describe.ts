@@ -2,16 +2,14 @@
 // itself: the command loses every option that says where a job goes, and while a variable of the environment is set, our
 // jar stops Flink from using any executor but ours.
 
-import { spawn } from "node:child_process";
-import { once } from "node:events";
 import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { env } from "node:process";
 import { pathToFileURL } from "node:url";
-import { badInput, located } from "../core/errors.js";
+import { badInput } from "../core/errors.js";
 import { printable, show } from "../core/show.js";
-import { argumentsOf, type FlinkCommand, withoutSecrets } from "./flink-command.js";
+import { argumentsOf, type FlinkCommand, rootCauseIn, runFlink, withoutSecrets } from "./flink-command.js";
 
 const TARGET = "keygroups-describe";
 
@@ -28,7 +26,9 @@ export async function describeJob(command: FlinkCommand, request: DescribeReques
   const folder = mkdtempSync(join(tmpdir(), "flink-keygroups-"));
   const file = join(folder, "job.json");
   try {
-    const { status, output } = await runFlink(describing(command, file, request), request.signal);
+    const args = argumentsOf(describing(command, file, request));
+    const how = { env: { ...env, KEYGROUPS_ONLY_DESCRIBE: "true" }, signal: request.signal };
+    const { status, output } = await runFlink(command.program, args, how);
     // After a failure we cannot know whether the program would have run more jobs, unless the user has named one.
     if (existsSync(file) && (status === 0 || request.job !== undefined)) return readFileSync(file, "utf8");
     throw badInput(whyNotDescribed(withoutSecrets(output, command), status, request.job));
@@ -60,47 +60,14 @@ function describing(command: FlinkCommand, file: string, { jar, job }: DescribeR
   return { ...command, action: "run", options: [...ours, ...theirs], rest };
 }
 
-/** A program may print without end, and the cause of a failure comes last. */
-const KEPT_OUTPUT = 1 << 18;
-
-async function runFlink(
-  command: FlinkCommand,
-  signal: AbortSignal | undefined,
-): Promise<{ status: number | null; output: string }> {
-  const flink = spawn(command.program, argumentsOf(command), {
-    env: { ...env, KEYGROUPS_ONLY_DESCRIBE: "true" },
-    stdio: ["ignore", "pipe", "pipe"],
-    signal,
-  });
-  let output = "";
-  for (const stream of [flink.stdout, flink.stderr])
-    stream.setEncoding("utf8").on("data", (text) => {
-      output = (output + text).slice(-KEPT_OUTPUT);
-    });
-  try {
-    const [status] = await once(flink, "close");
-    return { status, output };
-  } catch (error) {
-    signal?.throwIfAborted();
-    throw located(`cannot run ${show(command.program)}`, error);
-  }
-}
-
 function whyNotDescribed(output: string, status: number | null, job: string | undefined): string {
   const refusal = /Cannot describe: (.*)/.exec(output)?.[1];
   if (refusal) return printable(refusal.replace("keygroups.describe-job", "`job`"), 500);
   if (status === 0)
     return `the program must run a job${job === undefined ? "" : ` called ${show(job)}`}, got none`;
 
-  const lines = output
-    .split("\n")
-    .filter((line) => /^\S/.test(line) && !/^(-+$|WARNING|Use the help)/.test(line));
-  const cause =
-    lines.findLast((line) => line.startsWith("Caused by: ")) ??
-    lines.find((line) => /Exception|Error/.test(line)) ??
-    lines.at(-1);
   const advice = /Job has been submitted/.test(output)
     ? ". If that came after the job to describe, name the job in `job`"
     : "";
-  return `Flink's command failed, and started no job: ${printable(cause?.replace("Caused by: ", "") ?? "it printed nothing", 500)}${advice}`;
+  return `Flink's command failed, and started no job: ${rootCauseIn(output)}${advice}`;
 }

@@ -1,9 +1,11 @@
 // The user's own command line for Flink: `flink run [options] job.jar [arguments]`. To change where it sends a job, we must
 // understand every option in it, so one that is not in the table below is refused.
 
-import { badValue } from "../core/errors.js";
+import { type SpawnOptions, spawn } from "node:child_process";
+import { once } from "node:events";
+import { badValue, messageOf, unavailable } from "../core/errors.js";
 import { checkArray, wrongKind } from "../core/guards.js";
-import { show } from "../core/show.js";
+import { printable, show } from "../core/show.js";
 import { withoutCredentials } from "./address.js";
 
 export interface FlinkCommand {
@@ -109,4 +111,41 @@ export function withoutSecrets(text: string, command: FlinkCommand): string {
   });
   const hidden = secrets.filter(Boolean).reduce((shown, secret) => shown.replaceAll(secret, "***"), text);
   return withoutCredentials(hidden);
+}
+
+/** A program may print without end, and the cause of a failure comes last. */
+const KEPT_OUTPUT = 1 << 18;
+
+/** Runs Flink's script with no shell. What it prints may hold a secret. */
+export async function runFlink(
+  program: string,
+  args: readonly string[],
+  options: Pick<SpawnOptions, "env" | "signal" | "detached">,
+): Promise<{ status: number | null; output: string }> {
+  const flink = spawn(program, args, { ...options, stdio: ["ignore", "pipe", "pipe"] });
+  let output = "";
+  for (const stream of [flink.stdout, flink.stderr])
+    stream.setEncoding("utf8").on("data", (text) => {
+      output = (output + text).slice(-KEPT_OUTPUT);
+    });
+  try {
+    const [status] = await once(flink, "close");
+    return { status, output };
+  } catch (error) {
+    options.signal?.throwIfAborted();
+    // The system's own error lists the arguments, so it is not kept as the cause.
+    throw unavailable(`cannot run ${show(program)}: ${messageOf(error)}`);
+  }
+}
+
+/** The last cause in one of Java's stack traces, or else its first line. */
+export function rootCauseIn(trace: string): string {
+  const lines = trace
+    .split("\n")
+    .filter((line) => /^\S/.test(line) && !/^(-+$|WARNING|Use the help)/.test(line));
+  const cause =
+    lines.findLast((line) => line.startsWith("Caused by: ")) ??
+    lines.find((line) => /Exception|Error/.test(line)) ??
+    lines.at(-1);
+  return printable(cause?.replace("Caused by: ", "") ?? "it printed nothing", 500);
 }

@@ -1,4 +1,5 @@
-// The only code that uses the network. It sends GETs, and only to the host that the user named.
+// The only code that uses the network. It speaks only to the host that the user named. Every reader sends
+// GETs alone, and only control.ts calls `sendOnce`.
 
 import { setTimeout as sleep } from "node:timers/promises";
 import { located, unavailable } from "../core/errors.js";
@@ -27,6 +28,11 @@ export interface Connection extends Address {
 
 /** An answer that a busy cluster or its proxy gives, and that may be another in a moment. */
 class Busy extends Error {}
+
+class NotFound extends Error {}
+
+/** Whether `getJson` failed because Flink does not know the route. */
+export const isNotFound = (error: unknown): boolean => (error as Error).cause instanceof NotFound;
 
 const isWorthRetrying = (error: unknown) =>
   error instanceof Busy || RESETS.includes((error as { cause?: NodeJS.ErrnoException }).cause?.code ?? "");
@@ -120,9 +126,38 @@ function checkStatus(status: number, { authorization, headers }: Connection): vo
     if (Object.keys(headers).length > 0) advice = "The header was not accepted";
     throw unavailable(`the answer is ${status}, which asks for a login. ${advice}`, "headers");
   }
-  const advice =
-    status === 404 ? ", not found. Check the job's id, and the path if Flink is behind a proxy" : "";
-  throw unavailable(`the answer is ${status}${advice}`);
+  if (status === 404)
+    throw new NotFound(
+      "the answer is 404, not found. Check the job's id, and the path if Flink is behind a proxy",
+    );
+  throw unavailable(`the answer is ${status}`);
+}
+
+/** A request that changes something. It is not sent again, and follows no redirect. */
+export async function sendOnce(
+  connection: Connection,
+  method: "POST" | "PATCH",
+  route: string,
+  body: object,
+): Promise<void> {
+  const { base, authorization } = connection;
+  try {
+    const response = await fetch(base + route, {
+      method,
+      headers: {
+        "content-type": "application/json",
+        ...(authorization && { authorization }),
+        ...connection.headers,
+      },
+      body: JSON.stringify(body),
+      redirect: "manual",
+      signal: AbortSignal.timeout(TIMEOUT),
+    });
+    await response.body?.cancel();
+    if (!response.ok) checkStatus(response.status, connection);
+  } catch (error) {
+    throw located(`${method} ${printable(base + route, 300)}`, explain(error), "ERR_UNAVAILABLE");
+  }
 }
 
 async function readBody(response: Response): Promise<string> {
