@@ -7,7 +7,7 @@ import { diagnose } from "../../src/workflows/index.js";
 import { useDescribedJob } from "../flink/harness/flink-command.js";
 import { COUNTER_JAR, flinkLib } from "../flink/harness/jvm.js";
 import { cliLater } from "../flink/harness/live.js";
-import { ON_LOOPBACK } from "../flink/harness/processes.js";
+import { ON_LOOPBACK } from "../flink/harness/standalone.js";
 import { freePort } from "../free-port.js";
 
 describe.each(["FLINK_1_18", "FLINK_1_19"])("%s", (variable) => {
