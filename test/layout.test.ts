@@ -31,7 +31,7 @@ const ROOMS = {
   "savepoint/keys": ["node:child_process", "node:path", "node:util"],
   "savepoint/migrate": ["node:", "js-yaml", "../package.json"],
   savepoint: [],
-  workflows: ["node:fs", "node:path"],
+  workflows: ["node:"],
   report: [],
   page: ["@observablehq/plot"],
   cli: ["node:", "commander", "../package.json"],
@@ -108,7 +108,7 @@ test("the library names no flag of the command", () => {
   // Flink's own command has a --type too, and a comment may say which --json a type is.
   const named = (file) =>
     textOf(file)
-      .replace(/flink stop --type|`\w+ --json`|flink-keygroups \w+ --(json|out)/g, "")
+      .replace(/flink stop --type|"stop",\s+"--type"|`\w+ --json`|flink-keygroups \w+ --(json|out)/g, "")
       .match(/--[a-z][a-z-]+/g) ?? [];
   expect(
     library

@@ -29,7 +29,7 @@ export function formatFigure({
 export const IF_IT_IS_A_REDUCE = "If this operator is a sum, a count or another reduce,";
 
 export function labelOfRemedy(
-  { kind, parallelism, maxParallelism }: Remedy,
+  { kind, parallelism, maxParallelism }: Pick<Remedy, "kind" | "parallelism" | "maxParallelism">,
   operation: Operation | null,
   isNull: boolean,
 ): string {

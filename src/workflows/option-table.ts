@@ -11,6 +11,7 @@ import {
   checkParallelism,
 } from "../core/guards.js";
 import { checkParallelisms } from "../core/parallelisms.js";
+import { formatParallelisms } from "../core/words.js";
 import { DIALECTS } from "../input/dialects.js";
 import { FORMATS } from "../input/formats/table.js";
 import { checkTypeOrName } from "../keys/parse-key-type.js";
@@ -191,6 +192,16 @@ export const OPTIONS: Readonly<Record<string, OptionSpec>> = {
   wave: text("name", "its wave, as migrate --prepare printed it"),
   index: number("I", "its index in that wave, from 0"),
 
+  // How to mend.
+  savepoints: text(
+    "dir",
+    "a folder for savepoints that both the cluster and this machine can read and write",
+  ),
+  remedy: text("kind", "take this one: more-subtasks, max-parallelism, two-phase or salt-plan"),
+  keys: text("file", "the vertex's keys, for a job with no key counter", checkAddress),
+  newJar: text("jar", "the job with a combiner, or with the salts of --plan", checkName),
+  yes: toggle("go on without asking"),
+
   // What to print.
   combiner: toggle("in place of a plan: the class LocalCombiner, which aggregates before a keyBy"),
   emit: choice("language", "print code for the job", ["java", "sql", "python", "jsonl"]),
@@ -201,6 +212,36 @@ export const OPTIONS: Readonly<Record<string, OptionSpec>> = {
 
 export function flagOf(option: string): string {
   return OPTIONS[option]!.flag ?? `--${option.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`)}`;
+}
+
+/** Each flag for those of these options that have one, with its value if it takes any. */
+export function flagsFor(options: object): string[][] {
+  return Object.entries(OPTIONS).flatMap(([option, { syntax, short }]) => {
+    const value = (options as Record<string, unknown>)[option];
+    const flag = short ?? flagOf(option);
+    if (value === undefined) return [];
+    if (syntax === "switch") return value ? [[flag]] : [];
+    if (syntax === "no-switch") return value ? [] : [[flag.replace("--", "--no-")]];
+    return valuesOf(syntax, value).map((text) => [flag, text]);
+  });
+}
+
+function valuesOf(syntax: FlagSyntax, value: unknown): string[] {
+  switch (syntax) {
+    case "parallelisms":
+      return [formatParallelisms(value as number[])];
+    case "headers":
+      // A header's value may be a secret, so the user must put it in again.
+      return Object.keys(value as object).map((name) => `${name}: VALUE`);
+    case "type-by-operator":
+    case "number-by-operator":
+    case "renames":
+      return Object.entries(value as object).flatMap(([operator, own]) =>
+        [own].flat().map((each) => `${operator}=${each}`),
+      );
+    default:
+      return [value].flat().map(String);
+  }
 }
 
 /** The options that say how to read a snapshot, what a job's key is, and how to read keys from files. Each has those before it. */

@@ -83,7 +83,7 @@ export function checkWorkflowOptions(options: unknown, own: readonly string[]): 
   const common = [...OF_INPUTS, "parallelism", "window", "totals", ...Object.keys(WITHOUT_FLAG)];
   checkOptions("options", options, [...common, ...own]);
   for (const [name, value] of Object.entries(options)) {
-    const check = WITHOUT_FLAG[name] ?? OPTIONS[name]!.check;
+    const check = WITHOUT_FLAG[name] ?? OPTIONS[name]?.check;
     if (value !== undefined) check?.(optionNamed(name), value);
   }
 }

@@ -34,8 +34,8 @@ const EXPORTS = {
       "CompareOptions ComparedOperator Fate JobComparison JobDescription ListedJob Finding JobLoads JobOptions Measure TaskManagerTotal TaskManagerLoad VertexLoads",
   },
   workflows: {
-    values: "diagnose plan sweep tune",
-    types: `Agreement CounterSummary DiagnosedSlices DiagnoseOptions DiagnosedKey Diagnosis Inputs JudgingOptions KeySource KeysOptions NextStep PlanJobOptions Remedy Sweep
+    values: "diagnose mend plan sweep tune",
+    types: `Agreement CounterSummary DiagnosedSlices DiagnoseOptions DiagnosedKey Diagnosis Inputs JudgingOptions KeySource KeysOptions Mended MendOptions MendProposal MendRemedy NextStep PlanJobOptions Remedy Sweep
       SweepOptions TuneJobOptions TunedJob WorkflowProgress`,
   },
   topology: {
@@ -137,7 +137,7 @@ describe("the built package", SLOW, () => {
     ],
     ["job.js", []],
     ["job.cjs", []],
-    ["workflows.cjs", ["@exodus/bytes", ...OF_SNAPSHOTS, "lossless-json"]],
+    ["workflows.cjs", ["@exodus/bytes", ...OF_SNAPSHOTS, "js-yaml", "lossless-json"]],
     ["savepoint.cjs", [...OF_SNAPSHOTS, "js-yaml"]],
     ["index.cjs", []],
   ])("%s loads only these libraries, and carries the licence of each", (file, libraries) => {

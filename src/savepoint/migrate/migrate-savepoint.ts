@@ -108,7 +108,7 @@ export async function migrateSavepoint(
       ? {
           ...done,
           bytesNeeded: await roomNeeded(migration, outcome),
-          ...(canStopNatively(metadata, conversions) && { canStopNatively: true as const }),
+          ...(canStopNatively(metadata) && { canStopNatively: true as const }),
         }
       : (done as Migration);
   }).catch((error) => {

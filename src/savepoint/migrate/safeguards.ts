@@ -111,8 +111,8 @@ export function filesElsewhere({ files }: Snapshot): string[] {
  * that RocksDB's backend keeps on the heap out of one. Only a checkpoint shows that there are none: it would have raw
  * keyed state otherwise.
  */
-export function canStopNatively({ kind }: Metadata, conversions: readonly Conversion[]): boolean {
-  const subtasks = conversions.flatMap(({ operator }) => operator.subtasks ?? []);
+export function canStopNatively({ kind, operators }: Metadata): boolean {
+  const subtasks = operators.flatMap((operator) => operator.subtasks ?? []);
   return (
     kind === "checkpoint" &&
     subtasks.some(({ keyed }) => keyed !== null) &&

@@ -32,14 +32,15 @@ export const optionFor = ({ id }: Operator, maxParallelism: number): string =>
 const FROM_A_CHECKPOINT =
   "This was a checkpoint, and the job may have gone on after it. Restored, its sources read again all that came since, so a sink that is not idempotent gets those results twice.";
 
+export const TIMERS_MAY_BE_LOST =
+  "This native savepoint has no timers. If the job sets any and keeps them on the heap, Flink itself left them out: use a checkpoint or a canonical savepoint instead.";
+
 /** A job with no timers looks just the same, so this can only be a doubt. */
 function timersMayBeLost(conversions: readonly Conversion[]): string[] {
   const parts = conversions.flatMap(({ state }) => state?.parts ?? []);
   if (parts.length === 0 || parts.some(({ header }) => header?.states.some(({ isTimer }) => isTimer)))
     return [];
-  return [
-    "This native savepoint has no timers. If the job sets any and keeps them on the heap, Flink itself left them out: use a checkpoint or a canonical savepoint instead.",
-  ];
+  return [TIMERS_MAY_BE_LOST];
 }
 
 /** In thread mode, PyFlink stores a typed key just as a Java job that is keyed by a Row of one field does. */
