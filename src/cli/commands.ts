@@ -19,6 +19,7 @@ import {
   describeSweep,
   describeWrittenCounter,
 } from "../report/keys.js";
+import { describeMended, describeProposal } from "../report/mend.js";
 import { adviseOnMigration, describeCarried, describeMigration, urgentWarnings } from "../report/migrate.js";
 import { PLAYGROUND, pageOfDiagnosis, pageOfJob, pageOfSnapshot, pageOfTuning } from "../report/page-data.js";
 import { describePlan } from "../report/plan.js";
@@ -40,13 +41,16 @@ import { writeCounter } from "../workflows/commands/write-counter.js";
 import { type DiagnoseOptions, diagnoseWithPicture } from "../workflows/diagnose.js";
 import { describeCounter } from "../workflows/inputs/counted-keys.js";
 import { describeAgreement } from "../workflows/keys/agreement.js";
+import type { MendOptions } from "../workflows/mend/context.js";
+import { mend } from "../workflows/mend/mend.js";
+import type { MendProposal } from "../workflows/mend/result.js";
 import type { SettingsOptions } from "../workflows/options.js";
 import { type PlanJobOptions, planWithDetails } from "../workflows/plan.js";
 import { type SweepOptions, sweep } from "../workflows/sweep.js";
 import { type TuneJobOptions, tuneWithPicture } from "../workflows/tune.js";
 import { numeric, readTopics } from "./flags.js";
 import { checkPageFile, writePage } from "./html.js";
-import { drawColouredLoads, note, print, showStatus, TO_TERMINAL, toJsonLine } from "./terminal.js";
+import { ask, drawColouredLoads, note, print, showStatus, TO_TERMINAL, toJsonLine } from "./terminal.js";
 
 type Flags<Options> = Options & { json?: true };
 type PageFlags<Options> = Flags<Options> & { html?: string };
@@ -205,6 +209,37 @@ export async function jobCommand(
     job.imbalance,
     `at ${show(unjudged?.name)}, ${unjudged?.whyUnjudged}`,
   );
+}
+
+export async function mendCommand(
+  address: string,
+  command: string[],
+  { json, ...options }: Flags<Omit<MendOptions, "command">>,
+): Promise<void> {
+  // With --json, stdout has the result alone.
+  function tell(lines: string[]): void {
+    if (json) for (const line of lines) note(line);
+    else print(lines);
+  }
+  const mended = await stoppingOnSignals("The job was left as it is", (signal) => {
+    async function confirm(proposal: MendProposal): Promise<boolean> {
+      tell(describeProposal(proposal));
+      return options.yes === true || ask("Stop the job and mend it?", signal);
+    }
+    const canAsk = options.yes || (process.stdin.isTTY && process.stderr.isTTY);
+    return mend(address, {
+      ...options,
+      ...TO_TERMINAL,
+      onNote: note,
+      command,
+      signal,
+      confirm: canAsk ? confirm : undefined,
+    });
+  });
+  if (json) printJson(mended, mended.outcome === "left-to-platform" ? describeMended(mended) : []);
+  else print(describeMended(mended));
+  if (mended.outcome !== "rehearsed" && !mended.withinLimit)
+    process.exitCode = mended.withinLimit === null ? 2 : 1;
 }
 
 export async function savepointCommand(

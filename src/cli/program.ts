@@ -108,6 +108,25 @@ const COMMANDS: CommandSpec[] = [
     action: run.jobCommand,
   },
   {
+    usage: "mend <address> <command...>",
+    description: "even out a running job with its state kept: rehearse, ask, switch and check",
+    example: "mend http://localhost:8081 --savepoints s3://state/savepoints -- flink run -p 8 orders.jar",
+    options: [
+      ...["json", flagFor("savepoints").makeOptionMandatory(), "remedy", "keys", "newJar"],
+      flagFor("operator", {
+        help: "the vertex to mend; with --plan, once for each operator on the salted key",
+      }),
+      flagFor("plan", { help: "the salt plan that the new jar has" }),
+      flagFor("previous", { help: "the plan that the job runs now, if it has one" }),
+      flagFor("dryRun", { help: "only rehearse, and show what would be done" }),
+      flagFor("failAbove", { help: "the imbalance up to which the job is even (default: 1.1)" }),
+      ...["yes", "window", "maxImbalance", "upTo", "parallelisms"],
+      ...OF_INPUTS.filter((name) => !["from", "operator", "maxParallelism", "filesIn"].includes(name)),
+      ...[...OF_CHOICES, "maxParallelismOf", "leave", "scratch", "allowSplitState", "allowMixedSerializers"],
+    ],
+    action: run.mendCommand,
+  },
+  {
     usage: "playground",
     description: "write a page on which to try keys out",
     example: "playground --html playground.html",
@@ -213,7 +232,10 @@ export function createProgram(): Command {
     for (const option of options) command.addOption(typeof option === "string" ? flagFor(option) : option);
     // Commander gives --no-header no default of its own once it has seen --header, which is about a job's address.
     if (options.includes("header")) command.setOptionValueWithSource("header", true, "default");
-    if (usage.endsWith("<command...>")) command.usage("[options] -- flink run [options] job.jar [arguments]");
+    if (usage.endsWith("<command...>"))
+      command.usage(
+        `${usage.includes("<address>") ? "<address> " : ""}[options] -- flink run [options] job.jar [arguments]`,
+      );
     command.action(action);
   }
   return program;

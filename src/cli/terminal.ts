@@ -1,4 +1,5 @@
 import { fstatSync, writeSync } from "node:fs";
+import { createInterface } from "node:readline";
 import { styleText } from "node:util";
 import { located } from "../core/errors.js";
 import { sum } from "../core/loads.js";
@@ -80,3 +81,18 @@ export const TO_TERMINAL: Pick<SettingsOptions, "onNote" | "onProgress"> = {
     showStatus(texts[step]);
   },
 };
+
+/** Only "yes" or "y" agrees. Ctrl-C and Ctrl-D close the question, which declines. */
+export async function ask(question: string, signal: AbortSignal): Promise<boolean> {
+  clearStatus();
+  const lines = createInterface({
+    input: process.stdin,
+    output: process.stderr,
+    prompt: `${question} [y/N] `,
+    signal,
+  });
+  lines.prompt();
+  const { value: answer = "" } = await lines[Symbol.asyncIterator]().next();
+  lines.close();
+  return /^y(es)?$/i.test(answer.trim());
+}

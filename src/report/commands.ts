@@ -2,13 +2,13 @@
 // and in the commands that a report suggests.
 
 import { escapeUnprintable } from "../core/show.js";
-import { formatParallelisms, SCREEN_WIDTH, wrap } from "../core/words.js";
+import { SCREEN_WIDTH, wrap } from "../core/words.js";
 import { isAddress, withoutCredentials } from "../job/address.js";
 import type { SnapshotOptions } from "../savepoint/keys/snapshot-reader.js";
 import type { Remedy } from "../skew/report.js";
 import type { JudgingOptions } from "../workflows/keys/weigh.js";
 import type { NextStep } from "../workflows/next-step.js";
-import { type FlagSyntax, flagOf, OPTIONS } from "../workflows/option-table.js";
+import { flagOf, flagsFor, OPTIONS } from "../workflows/option-table.js";
 
 /**
  * A message names an option in backticks, alone or with a value. A user's own text may have backticks too. It is always
@@ -63,32 +63,7 @@ export interface Invocation {
 
 /** The words for those of these options that have a flag. */
 export function wordsFor(options: object): string[] {
-  return Object.entries(OPTIONS).flatMap(([option, { syntax, short }]) => {
-    const value = (options as Record<string, unknown>)[option];
-    const flag = short ?? flagOf(option);
-    if (value === undefined) return [];
-    if (syntax === "switch") return value ? flag : [];
-    if (syntax === "no-switch") return value ? [] : flag.replace("--", "--no-");
-    return valuesOf(syntax, value).map((text) => `${flag} ${quote(text)}`);
-  });
-}
-
-function valuesOf(syntax: FlagSyntax, value: unknown): string[] {
-  switch (syntax) {
-    case "parallelisms":
-      return [formatParallelisms(value as number[])];
-    case "headers":
-      // A header's value may be a secret, so the user must put it in again.
-      return Object.keys(value as object).map((name) => `${name}: VALUE`);
-    case "type-by-operator":
-    case "number-by-operator":
-    case "renames":
-      return Object.entries(value as object).flatMap(([operator, own]) =>
-        [own].flat().map((each) => `${operator}=${each}`),
-      );
-    default:
-      return [value].flat().map(String);
-  }
+  return flagsFor(options).map(([flag, value]) => (value === undefined ? flag! : `${flag} ${quote(value)}`));
 }
 
 /** The words that say how to read a snapshot. */
