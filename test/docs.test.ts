@@ -2,7 +2,7 @@
 //   ts         is compiled and run, and prints the text block after it. A vitest example fails with that text.
 //   console    holds "$ " commands, each followed by its output.
 //   java, sql  is an excerpt from a live test.
-// The runbook's sh blocks and the README's shell block need a cluster, so flink/runbook.live.ts runs those.
+// The sh blocks and the README's shell block need a cluster, so the live tests run those.
 
 import { execFile } from "node:child_process";
 import { cpSync, existsSync, readdirSync, readFileSync } from "node:fs";

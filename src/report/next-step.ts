@@ -129,7 +129,7 @@ export function describeBypass(lead: string): string[] {
     "  SELECT l.*, r.x FROM l LEFT JOIN r ON l.k = r.k WHERE l.k IS NOT NULL",
     "  UNION ALL SELECT l.*, CAST(NULL AS INT) FROM l WHERE l.k IS NULL;",
     ...wrap(
-      'The job keeps its state through a migration, in which both scans of the table must get its position. The steps are under "Send NULLs round an outer join" in docs/runbook.md of this package.',
+      'The job keeps its state through a migration, in which both scans of the table must get its position. The steps are under "Send NULLs round an outer join" in docs/remedies.md of this package.',
     ),
   ];
 }

@@ -4,7 +4,7 @@ import type { KeyType } from "../keys/key-type.js";
 /**
  * Why the load is uneven. Each cause has its own remedy.
  * - `balanced`: the imbalance is at most 1.1.
- * - `hot-key`: one key overloads a subtask by itself. Split it, and aggregate in two stages.
+ * - `hot-key`: one key overloads a subtask by itself. Aggregate in two phases, or split it.
  * - `too-few-keys`: no placement could share these keys evenly. Use a finer key, split keys, or lower the parallelism.
  * - `uneven-key-groups`: some subtasks own more key groups. Use a parallelism that divides the max parallelism, or migrate to another.
  * - `colliding-keys`: keys happen to hash together. Tune the max parallelism, or use rebalance keys or a salt plan.

@@ -5,9 +5,9 @@ import { formatTable } from "./format.js";
 
 const SPLITTING: Record<Operation, string> = {
   sink: "split keys",
-  aggregate: "split keys, and aggregate in two stages",
+  aggregate: "split keys, and merge their aggregates",
   join: "split keys, and copy the join's other side",
-  rank: "split keys, and rank in two stages",
+  rank: "split keys, and merge their rankings",
 };
 
 /** @param isNull whether the hot key is a NULL, whose records often need no second stage */

@@ -135,7 +135,7 @@ describe("skew", SLOW, () => {
     ["--type PyFlink<String>", "lost"],
   ])("tells %s what salts do to its state: %s", async (type, state) => {
     expect(await said(`skew ${TENANTS} ${type} -p 24`)).toMatch(
-      new RegExp(`two stages +[\\d,]+ +1\\.02 +${state} `),
+      new RegExp(`merge their \\w+ +[\\d,]+ +1\\.02 +${state} `),
     );
   });
 
@@ -150,7 +150,10 @@ describe("skew", SLOW, () => {
       `skew ${WEIGHED} --sql INT -p 4`,
       csv([["", 900], ...range(50, (i) => [i, 2])]),
     );
-    expect([/hot key is NULL\. Filter/.test(hotNull), hotNull.includes("two stages")]).toEqual([true, false]);
+    expect([/hot key is NULL\. Filter/.test(hotNull), hotNull.includes("merge their")]).toEqual([
+      true,
+      false,
+    ]);
 
     const exchange = {
       id: 1,
@@ -170,7 +173,10 @@ describe("skew", SLOW, () => {
         [2, 5],
       ]),
     );
-    expect([join.includes("copy the join's other side"), join.includes("two stages")]).toEqual([true, false]);
+    expect([join.includes("copy the join's other side"), join.includes("merge their")]).toEqual([
+      true,
+      false,
+    ]);
   });
 });
 

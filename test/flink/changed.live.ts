@@ -1,5 +1,5 @@
 // A job is changed, its snapshot is carried over, and it must end with the results of the unchanged job. The first two
-// tests follow the runbook's own commands.
+// tests take the steps by hand.
 
 import { readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
@@ -7,6 +7,7 @@ import { pathToFileURL } from "node:url";
 import { beforeAll, expect, test, vi } from "vitest";
 import { blocksUnder } from "../docs.js";
 import { CLI, cli, cliJson, output, range, run, scratch } from "../helpers.js";
+import { BY_HAND } from "./cases/by-hand.js";
 import { writeFlinkCommand } from "./harness/flink-command.js";
 import { flinkVersion } from "./harness/jvm.js";
 import { useFlink } from "./harness/live.js";
@@ -124,14 +125,14 @@ function shell(script) {
   return printed;
 }
 
-const follow = (heading) => shell(blocksUnder("docs/runbook.md", heading, "sh"));
+const follow = (heading) => shell(BY_HAND[heading]);
 
 function pack(jar, job) {
   folder.write("job.json", JSON.stringify({ ...job, config: { ...CHECKPOINTING, ...job.config } }));
   shell(`rm -f ${jar}; jar --create --file ${jar} --main-class ChangedJob job.json`);
 }
 
-/** Takes the runbook's path, and checks it against the unchanged job from the same savepoint. */
+/** Takes the steps for two phases, and checks it against the unchanged job from the same savepoint. */
 async function expectMended(jobAt, changed, pattern, afterChanged = () => {}) {
   pack("orders.jar", jobAt(SLOW));
   pack("orders-two-phase.jar", changed);
@@ -148,7 +149,7 @@ async function expectMended(jobAt, changed, pattern, afterChanged = () => {}) {
   await shopsEnded(variables.JOB_ID);
 
   // What the old job puts out until it stops must not count for the new one.
-  const script = blocksUnder("docs/runbook.md", "Switch to two phases", "sh");
+  const script = BY_HAND["Switch to two phases"];
   const cut = script.lastIndexOf("&&");
   shell(script.slice(0, cut));
   await outputSoFar(true);
@@ -163,9 +164,9 @@ async function expectMended(jobAt, changed, pattern, afterChanged = () => {}) {
   return Object.keys(after.results);
 }
 
-const TWO_PHASES = blocksUnder("docs/runbook.md", "In SQL", "sql").split(";").slice(0, -1);
+const TWO_PHASES = blocksUnder("docs/remedies.md", "Two phases", "sql").split(";").slice(0, -1);
 
-test("the runbook's settings are those that the command suggests", () => {
+test("the manual's settings are those that the command suggests", () => {
   expect(TWO_PHASES.join(";")).toBe(
     `SET 'table.exec.mini-batch.enabled' = 'true';
 SET 'table.exec.mini-batch.allow-latency' = '5 s';
@@ -258,7 +259,7 @@ const HOT_TOTAL = range(RECORDS)
   .reduce((a, b) => a + b);
 
 test("a DataStream sum and a tumbling window get a combiner", LONG, async () => {
-  expect(follow("In DataStream")).toBe("");
+  expect(shell(blocksUnder("docs/remedies.md", "Two phases", "sh"))).toBe("");
   expect(readFileSync(join(folder.path, "LocalCombiner.java"), "utf8")).toBe(
     readFileSync(join(emitted.path, "LocalCombiner.java"), "utf8"),
   );

@@ -1,11 +1,12 @@
-// Follows docs/runbook.md on a real cluster, with Flink's own command line and the packed and installed package. Its
-// sh blocks run as they are written, and every line that the README's story shows must be printed.
+// Takes each remedy's steps by hand on a real cluster, with Flink's own command line and the packed and installed package.
+// The manual's sh blocks run as they are written, and every line that the README's story shows must be printed.
 
 import { copyFileSync, cpSync, existsSync, mkdirSync, readFileSync, renameSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, test, vi } from "vitest";
 import { blocksUnder } from "../docs.js";
 import { output, ROOT, run, scratch } from "../helpers.js";
+import { BY_HAND } from "./cases/by-hand.js";
 import { writeFlinkCommand } from "./harness/flink-command.js";
 import { flinkLib } from "./harness/jvm.js";
 import { useFlink } from "./harness/live.js";
@@ -88,11 +89,12 @@ function shell(script) {
   return printed;
 }
 
-const follow = (heading, before = "") => shell(before + blocksUnder("docs/runbook.md", heading, "sh"));
+const follow = (heading, before = "") => shell(before + BY_HAND[heading]);
+const followManual = (page, heading) => shell(blocksUnder(`docs/${page}.md`, heading, "sh"));
 
 /** Runs one command of the README's story, which may leave lines out. */
 function followStory(command, before = "") {
-  const step = blocksUnder("README.md", "Mend", "shell")
+  const step = blocksUnder("README.md", "Find", "shell")
     .split(/^\$ /m)
     .find((text) => text.startsWith(command));
   const [script, ...shown] = step
@@ -176,7 +178,9 @@ test("tuning mends a running job, keeps every count, and can go back", LONG, asy
   await expect.poll(() => counter().loads, PATIENCE).not.toBe(null);
   followStory("flink-keygroups job", sendingInTheWindow("first"));
   variables.OPERATOR = counter().id.slice(0, 8);
-  followStory("flink-keygroups tune");
+  expect(shell("flink-keygroups tune $CLUSTER/jobs/$JOB_ID --operator count")).toMatch(
+    /At max parallelism 1659.*Imbalance 1.03/s,
+  );
   expect(follow("Find the cause")).toMatch(/from\s+the\s+job's\s+counter.*colliding-keys/s);
   expect(follow("If you cannot restart")).toMatch(/colliding-keys.*agree/s);
   follow("Take a snapshot");
@@ -199,14 +203,14 @@ test("tuning mends a running job, keeps every count, and can go back", LONG, asy
   );
   await expectCounts("more-questions", 2);
 
-  // The README's way from the same savepoint has not seen the second file, and reads it from its start.
+  // Another migration of the same savepoint has not seen the second file, and reads it from its start.
   shell("flink cancel $JOB_ID");
-  followStory("flink-keygroups migrate");
-  followStory("flink run");
+  shell(`flink-keygroups migrate $SAVEPOINT --out migrated -m 1659
+    flink run --detached -Dpipeline.max-parallelism=1659 --fromSavepoint $PWD/migrated orders.jar`);
   await expect.poll(received, PATIENCE).toBe(RECORDS);
   expect(counter().imbalance).toBeCloseTo(1.03);
 
-  follow("Go back");
+  followManual("runbook", "Go back");
   await expect.poll(received, PATIENCE).toBe(RECORDS);
   expect(counter().imbalance).toBeCloseTo(1.27);
   await expectCounts("last-questions", 2);
@@ -219,7 +223,7 @@ test("the same step, taken a second time, restores that time's state", LONG, asy
   await expectCounts("second-questions", 2);
 });
 
-test("Flink's command gives up after the time that the runbook sets", LONG, () => {
+test("Flink's command gives up after its client.timeout", LONG, () => {
   expect(() => shell("flink savepoint -Dclient.timeout=1ms $JOB_ID $SAVEPOINTS")).toThrow(/TimeoutException/);
 });
 
@@ -238,7 +242,7 @@ test("salts then mend the same job, and keep every count", LONG, async () => {
   expect(counter().imbalance).toBeCloseTo(imbalance);
   expect(imbalance).toBeLessThanOrEqual(1.02);
   await expectCounts("salted-questions", 4);
-  follow("Watch the plan");
+  followManual("remedies", "A later plan");
 });
 
 test(

@@ -208,9 +208,9 @@ describe("a SQL vertex", () => {
   const ONE_KEYS_LOADS = [0, 0].with(assignKeyToParallelOperator([1], 128, 2, sqlKey("INT")), 500);
 
   test.each([
-    ["GroupAggregate", /TWO_PHASE/, /aggregate in two stages/],
+    ["GroupAggregate", /TWO_PHASE/, /merge their aggregates/],
     ["Join", /both sides.*Two phases are no remedy/, /copy the join's other side/],
-    ["Rank", /Top-N/, /rank in two stages/],
+    ["Rank", /Top-N/, /merge their rankings/],
   ])("that is a %s gets its own advice", async (operation, ofJob, ofSkew) => {
     const { url } = await serve(
       routesOf([{ name: "V", loads: ONE_KEYS_LOADS, description: `[1]:${operation}(select=[a])` }]),

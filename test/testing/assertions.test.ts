@@ -40,7 +40,11 @@ describe("assertBalanced", SLOW, () => {
         /generateRebalanceKeys\(20, \{ maxParallelism: 720 \}\)/,
       ],
       [["a", "b"], { parallelism: 12 }, /too-few-keys\. 2 keys cannot load 12 .*finer key.*splitHotKeys/],
-      [range(900, (i) => Math.max(i, 400)), { parallelism: 8 }, /hot-key.*two stages.*splitHotKeys: true/],
+      [
+        range(900, (i) => Math.max(i, 400)),
+        { parallelism: 8 },
+        /hot-key.*merge their aggregates.*splitHotKeys: true/,
+      ],
       [
         range(200_000),
         { parallelism: 60 },
