@@ -1,3 +1,4 @@
+import { firstKeyGroupOf } from "../core/arithmetic.js";
 import {
   checkArray,
   checkAtLeast,
@@ -6,7 +7,7 @@ import {
   checkObject,
   wrongValue,
 } from "../core/guards.js";
-import { imbalanceOf, peak, subtaskLoads } from "../core/loads.js";
+import { imbalanceOf, overMean, peak, subtaskLoads } from "../core/loads.js";
 import { checkOptions } from "../core/options.js";
 import type { SkewReport } from "./report.js";
 
@@ -37,7 +38,8 @@ export function sweepParallelism(report: SkewReport, range: SweepRange = {}): Sw
   checkOptions("range", range, ["from", "to"]);
   const { parallelism, maxParallelism, keyGroupLoads } = report;
   const { from, to } = resolveRange(range, parallelism, maxParallelism);
-  return Array.from({ length: to - from + 1 }, (_, i) => pointAt(keyGroupLoads, from + i));
+  const at = sweeperOf(keyGroupLoads);
+  return Array.from({ length: to - from + 1 }, (_, i) => at(from + i));
 }
 
 /** A default gives way to the end that the user gave, so that it is never blamed on them. */
@@ -58,6 +60,39 @@ function resolveRange(
 export function pointAt(keyGroupLoads: readonly number[], parallelism: number): SweepPoint {
   const loads = subtaskLoads(keyGroupLoads, parallelism);
   return { parallelism, busiestLoad: peak(loads), imbalance: imbalanceOf(loads) };
+}
+
+/** The same for very many parallelisms. With running totals, a subtask's load is one subtraction. */
+export function sweeperOf(keyGroupLoads: readonly number[]): (parallelism: number) => SweepPoint {
+  const groups = keyGroupLoads.length;
+  const before = new Float64Array(groups + 1);
+  for (let group = 0; group < groups; group++) before[group + 1] = before[group]! + keyGroupLoads[group]!;
+  const total = before[groups]!;
+  // Totals of other numbers are rounded, and a point would then differ from a report in its last digit.
+  if (total > Number.MAX_SAFE_INTEGER || !keyGroupLoads.every(Number.isInteger))
+    return (parallelism) => pointAt(keyGroupLoads, parallelism);
+
+  // Each subtask has this many groups or one fewer, so none can be busier than the heaviest such run.
+  const ceilings = new Map<number, number>();
+  function heaviestRunOf(length: number): number {
+    let heaviest = 0;
+    for (let first = 0; first + length <= groups; first++)
+      heaviest = Math.max(heaviest, before[first + length]! - before[first]!);
+    ceilings.set(length, heaviest);
+    return heaviest;
+  }
+
+  return (parallelism) => {
+    const longest = Math.ceil(groups / parallelism);
+    const ceiling = ceilings.get(longest) ?? heaviestRunOf(longest);
+    let busiestLoad = 0;
+    for (let subtask = 0, first = 0; subtask < parallelism && busiestLoad < ceiling; subtask++) {
+      const end = firstKeyGroupOf(subtask + 1, parallelism, groups);
+      busiestLoad = Math.max(busiestLoad, before[end]! - before[first]!);
+      first = end;
+    }
+    return { parallelism, busiestLoad, imbalance: overMean(busiestLoad, total, parallelism) };
+  };
 }
 
 function checkReport(report: SkewReport): void {

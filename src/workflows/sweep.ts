@@ -5,7 +5,7 @@ import { checkParallelisms, IMBALANCE_WHEN_RESCALING } from "../core/parallelism
 import { givesKeys } from "../savepoint/keys/stored-key.js";
 import { keyGroupLoadsOf } from "../savepoint/state/stored-loads.js";
 import { recommendFrom } from "../skew/recommend.js";
-import { pointAt, type SweepPoint } from "../skew/sweep.js";
+import { type SweepPoint, sweeperOf } from "../skew/sweep.js";
 import { Tally } from "../skew/tally.js";
 import { Call } from "./call.js";
 import { openInput } from "./inputs/open.js";
@@ -53,11 +53,12 @@ export function sweep(inputs: Inputs, options: SweepOptions): Promise<Sweep> {
     checkFits(largest, maxParallelism, eachOf(optionNamed("parallelisms")));
 
     const { loads, ...about } = await keyGroupLoadsToSweep(call, keys, options, settings, maxParallelism);
+    const pointAt = sweeperOf(loads);
     return {
       maxParallelism,
       points: parallelisms.map((parallelism) => {
         call.onSearch("sweeping", parallelism, largest);
-        return pointAt(loads, parallelism);
+        return pointAt(parallelism);
       }),
       recommendedMaxParallelism: recommendFrom(today, parallelisms, IMBALANCE_WHEN_RESCALING),
       ...about,

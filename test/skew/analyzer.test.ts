@@ -126,6 +126,14 @@ describe("the report", () => {
     fc.assert(consistent, { ...SEEDED, numRuns: 50 });
   });
 
+  test("of whole weights, which are swept by running totals, also equals a fresh analysis", () => {
+    const analyze = (parallelism) =>
+      analyzeSkew(range(500), { parallelism, maxParallelism: 97, weight: (key) => key % 7 });
+    expect(sweepParallelism(analyze(1), { from: 1, to: 97 }).map(({ imbalance }) => imbalance)).toEqual(
+      range(97, (i) => analyze(i + 1).imbalance),
+    );
+  });
+
   test("can be swept over a given range, within the max parallelism", () => {
     const report = analyzeSkew([1], { parallelism: 10 });
     expect(sweepParallelism(report, { from: 127, to: 128 }).map((point) => point.parallelism)).toEqual([
