@@ -2,7 +2,7 @@
 
 import type { Name } from "../core/errors.js";
 import { wrongValue } from "../core/guards.js";
-import { INSTANT, LOCAL_DATE_TIME } from "../keys/values/iso-time.js";
+import { isDateAndTime, readAsUtc } from "../keys/values/iso-time.js";
 import { toIsoText } from "./cells.js";
 
 /** The column with each record's time, and who is told that time before the record's key. */
@@ -34,31 +34,36 @@ function readCompact(text: string): number | undefined {
   if (text.length === 13 || (text.length === 10 && text.startsWith("1"))) return undefined;
   const [, year, month, day, hour = "00", minute = "00", second = "00", millis = "000"] =
     COMPACT.exec(text) ?? [];
-  if (year) return toMillis(`${year}-${month}-${day}T${hour}:${minute}:${second}.${millis}`);
+  if (year) return readIso(`${year}-${month}-${day}T${hour}:${minute}:${second}.${millis}`);
   const [form] = Object.entries(AMBIGUOUS).find(([, pattern]) => pattern.test(text)) ?? [];
   if (!form) return undefined;
   const advice = `It could be ${form} or a count since 1970. Write it as yyyyMMddHHmm, or as ISO 8601 text`;
   throw wrongValue("a time", "in a form that has one meaning", text, advice);
 }
 
+function readIso(text: string): number {
+  const { epochDay, nanoOfDay } = readAsUtc(text, "time");
+  return epochDay * 86_400_000 + nanoOfDay / 1e6;
+}
+
+function readCount(count: number): number | undefined {
+  for (const unit of UNITS_SINCE_1970) {
+    const millis = count * unit;
+    if (millis >= EARLIEST && millis < LATEST) return Math.round(1000 * millis) / 1000;
+  }
+  return undefined;
+}
+
 /** Reads text or a JSON number, into milliseconds since 1970. Text with no offset is taken as UTC. */
 export function toMillis(value: unknown): number {
+  let text = String(value).trim();
   // Kafka's console consumer puts the kind of timestamp before it.
-  const text = String(value)
-    .trim()
-    .replace(/^(CreateTime|LogAppendTime):/, "");
-  const compact = readCompact(text);
-  if (compact !== undefined) return compact;
+  if (text.startsWith("C") || text.startsWith("L")) text = text.replace(/^(CreateTime|LogAppendTime):/, "");
   if (/^\d+(\.\d+)?(e\+?\d+)?$/i.test(text)) {
-    const millis = UNITS_SINCE_1970.map((unit) => Number(text) * unit).find(
-      (each) => each >= EARLIEST && each < LATEST,
-    );
-    if (millis !== undefined) return Math.round(1000 * millis) / 1000;
+    const millis = readCompact(text) ?? readCount(Number(text));
+    if (millis !== undefined) return millis;
   } else if (/^\d+[-/.]\d/.test(text)) {
-    const iso = toIsoText(text, "time").replace(/^[\d-]{10}$/, "$& 00:00");
-    const hasOffset = /(Z|:\d\d([.,]\d+)?[+-][\d:]+)$/i.test(iso);
-    const { epochDay, nanoOfDay } = (hasOffset ? INSTANT : LOCAL_DATE_TIME).read(iso, "time");
-    return epochDay * 86_400_000 + nanoOfDay / 1e6;
+    return readIso(isDateAndTime(text) ? text : toIsoText(text, "time").replace(/^[\d-]{10}$/, "$& 00:00"));
   }
   throw wrongValue(
     "a time",

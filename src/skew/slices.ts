@@ -53,12 +53,17 @@ interface Candidate {
   missed: number;
 }
 
+interface SubtaskInSlice {
+  load: number;
+  candidates: Candidate[];
+}
+
 /** A slice that may get more records. */
 export interface OpenSlice {
   /** The number of slices from 1970 to it. */
   index: number;
   /** By subtask, for those that have any load. */
-  subtasks: Map<number, { load: number; candidates: Candidate[] }>;
+  subtasks: Map<number, SubtaskInSlice>;
 }
 
 /** Keeps slices outside of memory. */
@@ -106,7 +111,7 @@ export class Slices {
         const own = this.subtaskIn(this.open.get(this.index) ?? this.begin(), subtask);
         own.load += weight;
         const identity = type.quickIdentity?.(key) ?? identityOf(type, key);
-        candidateFor(own.candidates, identity, key, hashCode).weight += weight;
+        candidateFor(own, identity, key, hashCode).weight += weight;
       },
     };
   }
@@ -130,7 +135,7 @@ export class Slices {
     };
   }
 
-  private subtaskIn({ subtasks }: OpenSlice, subtask: number): { load: number; candidates: Candidate[] } {
+  private subtaskIn({ subtasks }: OpenSlice, subtask: number): SubtaskInSlice {
     let own = subtasks.get(subtask);
     if (!own) {
       own = { load: 0, candidates: [] };
@@ -169,7 +174,7 @@ export class Slices {
         const own = this.subtaskIn(slices.get(index)!, subtask);
         own.load += load;
         for (const { identity, key, hashCode, weight } of candidates)
-          candidateFor(own.candidates, identity, key, hashCode).weight += weight;
+          candidateFor(own, identity, key, hashCode).weight += weight;
       }
     }
     return slices.values();
@@ -195,27 +200,28 @@ export class Slices {
 
 /** A key that is not among the candidates takes the place of the lightest, as in the Space-Saving method of Metwally and others. */
 function candidateFor(
-  candidates: Candidate[],
+  own: SubtaskInSlice,
   identity: Identity | bigint,
   key: unknown,
   hashCode: number,
 ): Candidate {
-  const known = candidates.find((each) => each.identity === identity);
-  if (known) return known;
-  const most = ({ weight, missed }: Candidate) => weight + missed;
-  const lightest =
-    candidates.length < KEYS_PER_SUBTASK
-      ? undefined
-      : candidates.reduce((a, b) => (most(b) < most(a) ? b : a));
+  let lightest: Candidate | undefined;
+  for (const each of own.candidates) {
+    if (each.hashCode === hashCode && each.identity === identity) return each;
+    if (!lightest || each.weight + each.missed < lightest.weight + lightest.missed) lightest = each;
+  }
   const copy = copyKey(key);
   const keptIdentity = identity === key ? (copy as Identity) : copyKey(identity);
-  const candidate = {
-    identity: keptIdentity,
-    key: copy,
-    hashCode,
-    weight: 0,
-    missed: lightest ? most(lightest) : 0,
-  };
-  candidates[lightest ? candidates.indexOf(lightest) : candidates.length] = candidate;
-  return candidate;
+  if (!lightest || own.candidates.length < KEYS_PER_SUBTASK) {
+    const candidate = { identity: keptIdentity, key: copy, hashCode, weight: 0, missed: 0 };
+    // A push would make room for 17, in each of very many subtasks.
+    own.candidates = own.candidates.concat(candidate);
+    return candidate;
+  }
+  lightest.identity = keptIdentity;
+  lightest.key = copy;
+  lightest.hashCode = hashCode;
+  lightest.missed += lightest.weight;
+  lightest.weight = 0;
+  return lightest;
 }
