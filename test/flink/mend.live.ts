@@ -3,11 +3,12 @@
 
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, renameSync, writeFileSync } from "node:fs";
+import { createServer } from "node:http";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
-import { fileURLToPath } from "node:url";
-import { afterEach, beforeAll, describe, expect, test, vi } from "vitest";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { afterEach, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 // The built one, since the jar that describes a job lies beside it.
 import { mend } from "../../dist/workflows.js";
 import { runFlink } from "../../src/job/flink-command.js";
@@ -17,7 +18,7 @@ import { seeded } from "../random.js";
 import { metadataOf } from "../savepoint/fixtures.js";
 import { INCREMENTAL } from "./cases/state-jobs.js";
 import { writeFlinkCommand } from "./harness/flink-command.js";
-import { flinkLib } from "./harness/jvm.js";
+import { COUNTER_JAR, flinkLib } from "./harness/jvm.js";
 import { cliLater } from "./harness/live.js";
 import { useProcesses } from "./harness/processes.js";
 
@@ -27,7 +28,9 @@ const lib = join(flinkLib(), "*");
 const cluster = useProcesses(lib);
 const folder = scratch();
 const flink = writeFlinkCommand(folder, lib);
-const [plainJar, combinedJar] = ["plain.jar", "combined.jar"].map((name) => join(folder.path, name));
+const [plainJar, combinedJar, saltedJar] = ["plain.jar", "combined.jar", "salted.jar"].map((name) =>
+  join(folder.path, name),
+);
 const KEYS = [
   "--keys",
   folder.write("keys.csv", `k,n\n${range(8, (i) => `shop-${i},5000\n`).join("")}`),
@@ -36,6 +39,10 @@ const KEYS = [
   "--weight",
   "n",
 ];
+const PLAN = folder.write(
+  "plan.json",
+  output(cli(["plan", ...KEYS.slice(1), "--type", "String", "-p", "4", "--json"])),
+);
 let address = "";
 let jobs = 0;
 
@@ -44,6 +51,7 @@ beforeAll(async () => {
   const sources = [
     fileURLToPath(new URL("java/mended/MendedJob.java", import.meta.url)),
     folder.write("LocalCombiner.java", output(cli(["emit", "--combiner", "--as", "java"]))),
+    folder.write("SaltPlan.java", output(cli(["emit", PLAN, "--as", "java"]))),
   ];
   execFileSync("javac", ["-proc:none", "-cp", lib, "-d", classes, ...sources]);
   const pack = (jar) =>
@@ -51,6 +59,8 @@ beforeAll(async () => {
   pack(plainJar);
   writeFileSync(join(classes, "combined"), "");
   pack(combinedJar);
+  renameSync(join(classes, "combined"), join(classes, "salted"));
+  pack(saltedJar);
 
   const port = await cluster.start({
     "taskmanager.numberOfTaskSlots": 4,
@@ -81,7 +91,7 @@ async function run([program, action, ...words], ...more) {
   return /JobID (\w+)/.exec(printed)[1];
 }
 
-async function startJob(switches, config = {}) {
+async function startJob(switches, config = {}, options = ["-p", "4"]) {
   const mark = `job-${++jobs}`;
   const settings = {
     "execution.checkpointing.interval": "2s",
@@ -92,8 +102,7 @@ async function startJob(switches, config = {}) {
   const command = [
     flink,
     "run",
-    "-p",
-    "4",
+    ...options,
     ...Object.entries(settings).map(([name, value]) => `-D${name}=${value}`),
     plainJar,
     mark,
@@ -253,6 +262,77 @@ test("the old job runs again if the migration fails, and if the restore does", L
   ]);
   expect(stderr).toContain(await expectOneJobWithExactTotals(job));
 });
+
+test("a job takes salts in a new jar, and a dry run leaves nothing behind", LONG, async () => {
+  const job = await startJob([]);
+  const salting = ["--new-jar", saltedJar, "--plan", PLAN];
+  expect(output(await cliLater(...job.words("--dry-run", ...salting)))).toMatch(/--plan.*Dry run/s);
+  expect([existsSync(job.savepoints), (await running())[0].jobId]).toEqual([false, job.jobId]);
+
+  expect(output(await cliLater(...job.words("--yes", ...salting)))).toMatch(/Mended.*and is 1\.0/s);
+  await expectOneJobWithExactTotals(job);
+});
+
+/** The cluster under another address, which shows more settings, and loses the reply to every POST. */
+async function unreliableProxy(settings) {
+  const posts = [];
+  const server = createServer(async (request, response) => {
+    const { method, url } = request;
+    const body = method === "POST" ? Buffer.concat(await request.toArray()) : undefined;
+    const reply = await fetch(address + url, { method, body });
+    const text = await reply.text();
+    if (body) return posts.push(url) && request.socket.destroy();
+    response.writeHead(reply.status, { "content-type": "application/json" });
+    response.end(url === "/jobmanager/config" ? JSON.stringify([...JSON.parse(text), ...settings]) : text);
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => server.close().closeAllConnections());
+  return { url: `http://127.0.0.1:${server.address().port}`, posts };
+}
+
+test(
+  "a platform's job is not stopped, and any other is once the user agrees, though replies are lost",
+  LONG,
+  async () => {
+    // The cluster has no counter of its own.
+    const counting = {
+      "state.backend.type": "keygroups.CountingBackend",
+      "keygroups.backend": "hashmap",
+      "keygroups.sample-every": 1,
+    };
+    const job = await startJob([], counting, ["-p", "3", "-C", pathToFileURL(COUNTER_JAR).href]);
+    const settings = [{ key: "kubernetes.operator.reconcile.interval", value: "15 s" }];
+    const { url, posts } = await unreliableProxy(settings);
+    const words = (...flags) => job.words(...flags).with(1, url);
+
+    const left = await cliLater(...words("--yes", "--remedy", "max-parallelism"));
+    expect([left.status, left.stdout], left.stderr).toEqual([
+      1,
+      expect.stringMatching(
+        /flink-keygroups migrate SAVEPOINT.*pipeline.max-parallelism: "\d+".*savepointRedeployNonce/s,
+      ),
+    ]);
+    expect([posts, (await running())[0].jobId]).toEqual([[`/jobs/${job.jobId}/savepoints`], job.jobId]);
+
+    // The program "script" gives it a terminal.
+    settings.pop();
+    const line = [process.execPath, join(ROOT, "dist/cli.cjs"), ...words("--remedy", "more-subtasks")];
+    const child = spawn("script", ["-qec", line.map((word) => `'${word}'`).join(" "), "/dev/null"]);
+    const ended = once(child, "close");
+    let said = "";
+    child.stdout.on("data", (text) => {
+      said += text;
+    });
+    await vi.waitFor(() => expect(said).toContain("[y/N]"), WAITING);
+    expect((await running())[0].jobId).toBe(job.jobId);
+    child.stdin.write("y\n");
+    // Four subtasks do better than three for these keys, but are not even.
+    expect([(await ended)[0], said]).toEqual([1, expect.stringMatching(/still skewed.*-p 4/s)]);
+    expect(posts.filter((route) => route.endsWith("/stop"))).toHaveLength(1);
+    expect(namesIn(job.savepoints)).toEqual(["stopped"]);
+    await expectOneJobWithExactTotals(job);
+  },
+);
 
 describe("an unaligned checkpoint", () => {
   test("keeps its in-flight data under new ids, and is refused for other edges", LONG, async () => {

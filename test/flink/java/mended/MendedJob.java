@@ -12,7 +12,8 @@ import org.apache.flink.table.api.bridge.java.StreamTableEnvironment;
 
 /**
  * Counts the numbers from 0 on by a key, without end, and prints each key with its count and its highest number. The
- * first argument marks its lines, and the others are switches. A jar that holds the file "combined" has a combiner.
+ * first argument marks its lines, and the others are switches. A jar that holds the file "combined" has a combiner,
+ * and one that holds "salted" has salts.
  */
 public class MendedJob {
     public static void main(String[] args) throws Exception {
@@ -34,7 +35,8 @@ public class MendedJob {
         }
         ReduceFunction<Tuple3<String, Long, Long>> add = (a, b) -> Tuple3.of(a.f0, a.f1 + b.f1, Math.max(a.f2, b.f2));
         if (MendedJob.class.getResource("combined") != null) orders = LocalCombiner.beforeReduce(orders, order -> order.f0, add);
-        var totals = orders.keyBy(order -> order.f0, Types.STRING).reduce(add).name("totals");
+        var keyed = MendedJob.class.getResource("salted") == null ? orders.keyBy(order -> order.f0, Types.STRING) : SaltPlan.keyBy(orders, order -> order.f0);
+        var totals = keyed.reduce(add).name("totals");
         if (switches.contains("uid")) totals.uid("totals");
         totals.map(new Print(mark, switches.contains("only-128"), switches.contains("slow")));
         env.execute(mark);
