@@ -137,9 +137,9 @@ export function isNearlyIdle(vertex: Vertex, counts: Counts): boolean {
   const records = sum(recordsIn(subtasks));
   if (!subtasks?.every(({ busy, age }) => busy < IDLE_SHARE * age) || records < LEAST_RECORDS) return false;
   const isTrickle = subtasks.every((subtask) => subtask.records < (IDLE_RATE * subtask.age) / 1000);
-  return (
-    isTrickle || records < SIDE_FLOW * largestFlowOf(counts) || vertex.computation?.isSecondPhase === true
-  );
+  // The partial results of a COUNT DISTINCT hold every value, and so grow with the traffic.
+  const getsOnlyPartials = vertex.computation?.isSecondPhase === true && !vertex.computation.hasDistinct;
+  return isTrickle || records < SIDE_FLOW * largestFlowOf(counts) || getsOnlyPartials;
 }
 
 /** Totals can be compared only if all subtasks have counted since the same start. */
