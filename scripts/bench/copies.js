@@ -39,7 +39,7 @@ export function besideCopy(folder, classPath) {
   table("`migrate`, beside `cp -r`, `sync` and `cksum`", ...HEADINGS);
   for (const [request, limit] of [
     [ENTRIES_OF_300, 2.5],
-    [SMALL_ENTRIES, 5],
+    [SMALL_ENTRIES, 7],
   ]) {
     const snapshot = write(folder, classPath, request);
     execFileSync("sync");

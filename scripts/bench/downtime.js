@@ -7,12 +7,15 @@ import { mkdirSync, readdirSync, rmSync, statSync, writeFileSync } from "node:fs
 import { delimiter, join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
-import { flinkLib } from "../../test/flink/harness/jvm.js";
+import { flinkLib, JVM_OPTIONS } from "../../test/flink/harness/jvm.js";
 import { standaloneCluster } from "../../test/flink/harness/standalone.js";
 import { command, judged, memory, row, table, time } from "./harness.js";
 
 const KEYS = Number(process.env.DOWNTIME_KEYS ?? 8_500_000);
 const ROUNDS = Number(process.env.DOWNTIME_ROUNDS ?? 3);
+
+/** Without the tests' other options, which make a JVM start quickly and run slowly. */
+const OPENS = JVM_OPTIONS.filter((option) => option.startsWith("--add-opens="));
 
 async function until(condition) {
   for (;;) {
@@ -36,7 +39,7 @@ export async function downtime(parent, classPath) {
     classPath.split(delimiter)[0],
     ".",
   ]);
-  const cluster = standaloneCluster(lib, folder, []);
+  const cluster = standaloneCluster(lib, folder, OPENS);
   const port = await cluster.start({
     "taskmanager.numberOfTaskSlots": 2,
     "taskmanager.memory.managed.size": "1g",
@@ -68,13 +71,17 @@ export async function downtime(parent, classPath) {
       `${KEYS}`,
       job.uid,
     ];
-    const flink = spawn("java", ["-cp", lib, "org.apache.flink.client.cli.CliFrontend", ...words], {
+    const flink = spawn("java", [...OPENS, "-cp", lib, "org.apache.flink.client.cli.CliFrontend", ...words], {
       env: { ...process.env, FLINK_CONF_DIR: client },
-      stdio: "ignore",
+      stdio: ["ignore", "ignore", "inherit"],
     });
     const ended = once(flink, "close");
     const runsWhole = ({ state, tasks }) => state === "RUNNING" && tasks.running === tasks.total;
-    job.id = (await until(async () => (await rest("/jobs/overview")).jobs.find(runsWhole))).jid;
+    const { jid } = await until(async () => {
+      if (flink.exitCode) throw new Error("Flink's command failed");
+      return (await rest("/jobs/overview")).jobs.find(runsWhole);
+    });
+    job.id = jid;
     const runningAt = performance.now();
     await ended;
     return runningAt;

@@ -44,7 +44,7 @@ export function files(folder) {
     () => order(snowflake(between(1, 1000))),
     LONGS,
     "jsonLines",
-    0.5,
+    0.4,
   );
-  compare("The same with every Long different", "", () => order(snowflake(next++)), LONGS, "jsonLines", 0.5);
+  compare("The same with every Long different", "", () => order(snowflake(next++)), LONGS, "jsonLines", 0.35);
 }

@@ -46,12 +46,14 @@ function show(label, { used, startUp }, single) {
     Math.max(mostRead(used.sort), mostRead(used.gather)),
     Math.max(...all.map(({ megabytes }) => megabytes)),
   ];
+  // Each task has a fixed cost, mostly V8's compiler, which is half of all the time once a task has only 31 MB.
+  const limit = used.sort.length > 16 ? 5 : 2.5;
   row(
     label,
     Object.values(used)
       .map((tasks) => sumOf(tasks, "cpu").toFixed(1))
       .join(", "),
-    ...judged(ratio.toFixed(2), ratio <= 2.5, 2.5),
+    ...judged(ratio.toFixed(2), ratio <= limit, limit),
     ...judged(share.toFixed(2), share <= 1.3, 1.3),
     ...judged(memory(most), most < 300, "300 MB"),
     Object.values(used)
