@@ -86,11 +86,14 @@ export class TableWriter {
   add({ bytes, view, keyStart, keyEnd, valueStart, valueEnd }: KeyAndValue): void {
     const { block, lastKey, counts } = this;
     const { out } = block;
-    const [keyLength, valueLength] = [keyEnd - keyStart, valueEnd - valueStart];
+    const keyLength = keyEnd - keyStart;
+    const valueLength = valueEnd - valueStart;
     let shared = 0;
     if (this.rowsInBlock++ % ROWS_PER_RESTART === 0) block.restart();
     else {
       const most = Math.min(keyLength, lastKey.length);
+      while (shared + 4 <= most && lastKey.view.getInt32(shared) === view.getInt32(keyStart + shared))
+        shared += 4;
       while (shared < most && lastKey.bytes[shared] === bytes[keyStart + shared]) shared++;
     }
     lastKey.length = shared;

@@ -20,8 +20,8 @@ export class BatchBuilder {
   private readonly place: Place;
   private bytes: Buffer = Buffer.allocUnsafe(BATCH_SIZE);
   private view = viewOf(this.bytes);
-  /** The block that the last value lay in. The next one mostly does too. */
-  private source = { bytes: this.bytes, view: this.view };
+  /** The block that the last value lay in, and a view of all the memory that it is part of. The next value mostly lies there too. */
+  private readonly source = { block: this.bytes, offset: 0, memory: this.bytes.buffer, view: this.view };
   private used = 0;
   private largeValue: Buffer | undefined;
 
@@ -62,16 +62,33 @@ export class BatchBuilder {
       this.bytes = Buffer.allocUnsafe(size);
       this.view = viewOf(this.bytes);
     }
-    if (value !== this.source.bytes) this.source = { bytes: value, view: viewOf(value) };
+    const { source } = this;
+    if (value !== source.block) this.turnTo(value);
 
     const blobStart = this.used + LENGTH_SIZE;
     this.view.setInt32(this.used, blobLength);
     this.view.setInt32(copyBytes(blob, 0, blobLength, this.bytes, blobStart), valueLength);
     this.used = blobStart + blobLength + LENGTH_SIZE;
     if (isLarge) this.largeValue = value.subarray(valueStart, valueEnd);
-    else this.used = copyWords(this.source.view, valueStart, valueEnd, this.view, this.used);
+    else
+      this.used = copyWords(
+        source.view,
+        source.offset + valueStart,
+        source.offset + valueEnd,
+        this.view,
+        this.used,
+      );
     this.list.add(group, state, blobStart, blobLength, valueLength);
     return true;
+  }
+
+  private turnTo(block: Buffer): void {
+    const { source } = this;
+    source.block = block;
+    source.offset = block.byteOffset;
+    if (block.buffer === source.memory) return;
+    source.memory = block.buffer;
+    source.view = new DataView(block.buffer);
   }
 
   take(done: number): Batch {

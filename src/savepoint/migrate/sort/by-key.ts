@@ -15,7 +15,11 @@ function compareBlobs(a: DataView, aAt: number, b: DataView, bAt: number): numbe
   const bLength = b.getInt32(bAt);
   const end = LENGTH_SIZE + Math.min(aLength, bLength);
   let i = LENGTH_SIZE;
-  while (i + 4 <= end && a.getInt32(aAt + i) === b.getInt32(bAt + i)) i += 4;
+  for (; i + 4 <= end; i += 4) {
+    const aWord = a.getInt32(aAt + i);
+    const bWord = b.getInt32(bAt + i);
+    if (aWord !== bWord) return aWord >>> 0 < bWord >>> 0 ? -1 : 1;
+  }
   for (; i < end; i++) {
     const difference = a.getUint8(aAt + i) - b.getUint8(bAt + i);
     if (difference !== 0) return difference;
