@@ -12,7 +12,7 @@ import { standaloneCluster } from "../../test/flink/harness/standalone.js";
 import { command, judged, memory, row, table, time } from "./harness.js";
 
 const KEYS = Number(process.env.DOWNTIME_KEYS ?? 8_500_000);
-const ROUNDS = Number(process.env.DOWNTIME_ROUNDS ?? 3);
+const ROUNDS = Number(process.env.DOWNTIME_ROUNDS ?? 5);
 
 /** Without the tests' other options, which make a JVM start quickly and run slowly. */
 const OPENS = JVM_OPTIONS.filter((option) => option.startsWith("--add-opens="));

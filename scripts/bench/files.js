@@ -46,5 +46,5 @@ export function files(folder) {
     "jsonLines",
     0.4,
   );
-  compare("The same with every Long different", "", () => order(snowflake(next++)), LONGS, "jsonLines", 0.35);
+  compare("The same with every Long different", "", () => order(snowflake(next++)), LONGS, "jsonLines", 0.28);
 }

@@ -40,7 +40,7 @@ export function keys(folder, classPath) {
   compare("`subtaskOf`, Integer, M = 720", "Integer", 720, 12, 1.3);
   compare("`subtaskOf`, Long", "Long", 128, 12);
   compare("`subtaskOf`, String of 15 characters", "String", 128, 12, 0.6);
-  compare('`subtaskOf`, `sqlKey("STRING", "BIGINT")`', "SQL", 128, 12, 1);
+  compare('`subtaskOf`, `sqlKey("STRING", "BIGINT")`', "SQL", 128, 12, 0.7);
   compare("`subtaskOf`, Integer, Long and String in turn", "mixed", 128, 12, 0.65);
   compare("`generateRebalanceKeys(32768)`", "search", 32768, 32768);
 }
