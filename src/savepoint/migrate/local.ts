@@ -107,6 +107,8 @@ class LocalEngine {
       // Nothing is written before every operator has been surveyed.
       if (wavesOf(run.schedule)[0]!.name === "survey") await this.runWave(run, "survey");
       runs.push(run);
+      // Hundreds of schedules in a row would hold up a service's event loop.
+      await input.snapshot.pause();
     }
 
     const folder = work.output && (await this.claim(out!.store, work.output));
