@@ -5,6 +5,7 @@ import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { loadSaltPlan, parseKeyType, planSalts } from "../../src/index.js";
+import { ON_LOOPBACK } from "../flink/harness/standalone.js";
 import { cli, cliJson, output, ROOT, range, scratch } from "../helpers.js";
 
 const python = process.env.PYFLINK_PYTHON;
@@ -142,21 +143,13 @@ describe("a plan as Python", () => {
   test.each(["PyFlink<String>", "Pickled<String>"])("gives a job keyed by %s the plan's loads", (type) => {
     const plan = planFor(type);
     const records = KEYS.flatMap((key, i) => range(i < 2 ? 2400 : 60, (id) => [key, id]));
-    const onLoopback = [
-      "rest.address",
-      "rest.bind-address",
-      "jobmanager.rpc.address",
-      "jobmanager.bind-host",
-      "taskmanager.host",
-      "taskmanager.bind-host",
-    ];
     const printed = runPython(
       plan,
       `
 from pyflink.common import Configuration, Types
 from pyflink.datastream import StreamExecutionEnvironment
 config = Configuration()
-for option in ${JSON.stringify(onLoopback)}: config.set_string(option, "127.0.0.1")
+for option in ${JSON.stringify(ON_LOOPBACK)}: config.set_string(option, "127.0.0.1")
 env = StreamExecutionEnvironment.get_execution_environment(config)
 env.set_parallelism(4)
 records = ${asPython(records)}
