@@ -8,12 +8,11 @@ import { POLL, type SavepointRequest } from "../../job/control.js";
 import { argumentsOf } from "../../job/flink-command.js";
 import { locate } from "../../savepoint/io/locate.js";
 import { parentOf, pathIn } from "../../savepoint/io/store.js";
+import type { SavepointFormat } from "../../savepoint/migrate/options.js";
 import { canStopNatively } from "../../savepoint/migrate/safeguards.js";
 import { checkpointsIn, Snapshot } from "../../savepoint/state/snapshot.js";
 import type { MendContext } from "./context.js";
 import { folderOf, idOf } from "./journal.js";
-
-type SavepointType = SavepointRequest["format"];
 
 /**
  * A native savepoint is several times as quick, but fits only the same backend, and lacks timers that RocksDB's backend
@@ -22,7 +21,7 @@ type SavepointType = SavepointRequest["format"];
 export async function quickestSafeFormat(
   { cluster, run, options, command }: MendContext,
   keysMayMove: boolean,
-): Promise<SavepointType> {
+): Promise<SavepointFormat> {
   const mayKeepTimersElsewhere =
     options.newJar !== undefined || argumentsOf(command).some((word) => word.includes("timer-service"));
   if (mayKeepTimersElsewhere) return "canonical";
@@ -50,7 +49,7 @@ export async function quickestSafeFormat(
 function requestFor(
   { folder, run }: MendContext,
   purpose: "rehearsal" | "stopped",
-  format: SavepointType,
+  format: SavepointFormat,
 ): SavepointRequest {
   return { triggerId: idOf(run, purpose), folder: folder.addressOf(folderOf(run, purpose)), format };
 }
@@ -59,7 +58,7 @@ function requestFor(
 const MOST_SENDS = 5;
 
 /** Returns its name in the folder. */
-export async function takeRehearsal(context: MendContext, format: SavepointType): Promise<string> {
+export async function takeRehearsal(context: MendContext, format: SavepointFormat): Promise<string> {
   const { cluster, folder, run, options } = context;
   const request = requestFor(context, "rehearsal", format);
   for (let sends = 0; ; await sleep(POLL, undefined, { signal: options.signal })) {
@@ -99,7 +98,7 @@ export interface NotStopped {
 }
 
 /** Stops the job, unless an earlier run has. Returns the savepoint's name once the job has ended. */
-export async function stopJob(context: MendContext, format: SavepointType): Promise<string | NotStopped> {
+export async function stopJob(context: MendContext, format: SavepointFormat): Promise<string | NotStopped> {
   const { cluster, folder, run } = context;
   const request = requestFor(context, "stopped", format);
   for (let sends = 0; ; await sleep(POLL)) {
