@@ -5,6 +5,7 @@ import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { BufferedWriter } from "../../src/savepoint/format/buffered-writer.js";
 import { viewOf } from "../../src/savepoint/format/byte-reader.js";
+import { blockChecksum, CHECKSUM_TYPE } from "../../src/savepoint/rocksdb/blocks.js";
 import { filesOfNewDatabase } from "../../src/savepoint/rocksdb/database-writer.js";
 import { TableWriter } from "../../src/savepoint/rocksdb/table-writer.js";
 import { cli, range } from "../helpers.js";
@@ -27,7 +28,10 @@ const at = (maxParallelism, job, more) => ({
 const hasRawState = async ({ path }) =>
   (await metadataOf(path)).operators.some(({ subtasks }) => subtasks?.some(({ rawKeyed }) => rawKeyed));
 
-test("RocksDB reads, finds and compacts every row of our tables", async () => {
+const CHECKSUMS = flinkVersion() === "1.20" ? ["crc32c"] : ["crc32c", "xxh3"];
+
+test.each(CHECKSUMS)("RocksDB reads, finds and compacts every row of our tables, with %s", async (name) => {
+  const checksum = await blockChecksum(CHECKSUM_TYPE[name]);
   const noise = (length, seed) =>
     Buffer.from(range(length, (i) => Math.imul(i + seed, 0x9e3779b1) >>> (i % 25)));
   // Long names fill several pages of the MANIFEST, and the values cross the sizes of a block and of Snappy's window.
@@ -43,11 +47,10 @@ test("RocksDB reads, finds and compacts every row of our tables", async () => {
       Buffer.alloc(4096),
       (buffer, length) => chunks.push(Buffer.from(buffer.subarray(0, length))) && buffer,
     );
-    const writer = new TableWriter(file);
+    const writer = new TableWriter(file, checksum);
     for (const [key, value] of rows) {
       const bytes = Buffer.concat([key, value]);
       writer.add({
-        bytes,
         view: viewOf(bytes),
         keyStart: 0,
         keyEnd: key.length,

@@ -3,6 +3,7 @@
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { bytesIn } from "../../src/savepoint/format/byte-reader.js";
 import { disk } from "../../src/savepoint/io/disk.js";
 import { openDatabase } from "../../src/savepoint/rocksdb/database.js";
 import { sourceAt } from "../../src/savepoint/state/snapshot.js";
@@ -22,8 +23,8 @@ async function ourRows(folder) {
     rows[name] = [];
     await entries.load(async () => {});
     while (!entries.isAtEnd) {
-      const { key, keyLength, value, valueStart, valueEnd } = entries;
-      rows[name].push(`${key.subarray(0, keyLength)}=${value.subarray(valueStart, valueEnd)}`);
+      const { key, value, valueStart, valueEnd } = entries;
+      rows[name].push(`${key.written}=${bytesIn(value, valueStart, valueEnd)}`);
       if (!entries.step()) await entries.load(async () => {});
     }
     await entries.close();

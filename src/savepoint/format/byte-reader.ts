@@ -12,6 +12,11 @@ export function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
+/** A range of a view, with no copy. */
+export function bytesIn(view: DataView, start: number, end: number): Buffer {
+  return Buffer.from(view.buffer, view.byteOffset + start, end - start);
+}
+
 /** Thrown for bytes that a stream has, but that have not been loaded yet. `StreamReader` loads more, and tries again. */
 export const NOT_LOADED: Error = unsupported("more bytes must be loaded");
 

@@ -1,7 +1,7 @@
 // The bytes that Flink's serializers write for Java's values. Each function mirrors the `deserialize` of one of them.
 
 import type { ByteReader } from "./byte-reader.js";
-import type { Metadata } from "./metadata.js";
+import { isOfFlink2, type Metadata } from "./metadata.js";
 
 /** Reads one value, or null. */
 export interface ValueBytes {
@@ -84,8 +84,8 @@ export function readPojoFields(reader: ByteReader, fields: readonly ValueBytes[]
 /** Flink 1 has Kryo 2, and Flink 2 has Kryo 5. Their serializers' snapshots are alike, and their bytes are not. */
 export type KryoVersion = 2 | 5;
 
-/** Flink 2 brought version 5 of `_metadata`, and cannot restore what Kryo 2 wrote. */
-export const kryoVersionOf = ({ version }: Metadata): KryoVersion => (version < 5 ? 2 : 5);
+/** Flink 2 cannot restore what Kryo 2 wrote. */
+export const kryoVersionOf = (metadata: Metadata): KryoVersion => (isOfFlink2(metadata) ? 5 : 2);
 
 export const readsKryo = (className: string): boolean => className === "java.util.UUID";
 

@@ -59,6 +59,9 @@ export interface Subtask {
 
 /** The versions that we read, and those that brought a change. */
 const VERSION = { oldest: 3, properties: 4, operatorNames: 5, channelTags: 6, newest: 7 } as const;
+
+/** Flink 2 brought the operators' names, and Flink 1 refuses a file that has them. */
+export const isOfFlink2 = ({ version }: Metadata): boolean => version >= VERSION.operatorNames;
 /** Stands for the number of subtasks. */
 export const ALL_FINISHED = -1;
 const ID_SIZE = 16;

@@ -1,9 +1,9 @@
 // Keys that only their own class can read and hash. The class is asked, in a JVM.
 
 import type { KeyType } from "../../keys/key-type.js";
-import { copyWords } from "../format/buffered-writer.js";
 import { ByteReader, viewOf } from "../format/byte-reader.js";
 import type { Batch, Entry } from "../format/entries.js";
+import { copyWords } from "../format/words.js";
 import type { KeyHasher } from "./hasher.js";
 import type { JavaProcess } from "./java-process.js";
 

@@ -5,7 +5,6 @@ import { decompress as decompressZstd } from "fzstd";
 import xxhash from "hash-wasm/dist/xxhash3.umd.min.js";
 import { decompressLz4Raw } from "hyparquet-compressors/src/lz4.js";
 import { damagedSnapshot } from "../../core/errors.js";
-import { viewOf } from "../format/byte-reader.js";
 import { maskedCrc, uncompressBlock } from "../format/snappy.js";
 import { FieldReader, notSupported } from "./fields.js";
 
@@ -31,25 +30,33 @@ let xxh3: ReturnType<typeof xxhash.createXXHash3> | undefined;
 /** @param base from version 6 on, a number of the table's own. With the offset, it ties each checksum to its place */
 export async function blockCheckFor(type: number, base: number): Promise<BlockCheck> {
   if (type === CHECKSUM_TYPE.none) return () => true;
-  const checksumOf = await checksumFunction(type);
+  const { of } = await blockChecksum(type);
   return (stored, offset) => {
     const size = stored.length - BLOCK_TRAILER_SIZE;
     const ofPlace = base === 0 ? 0 : base ^ (offset + Math.floor(offset / 2 ** 32));
-    return (checksumOf(stored, size) + ofPlace) >>> 0 === stored.readUInt32LE(size + 1);
+    return (of(stored.subarray(0, size), stored[size]!) + ofPlace) >>> 0 === stored.readUInt32LE(size + 1);
   };
 }
 
-/** Each covers the block's bytes, and the byte after them that names its compression. */
-async function checksumFunction(type: number): Promise<(stored: Buffer, size: number) => number> {
-  if (type === CHECKSUM_TYPE.crc32c) return (stored, size) => maskedCrc(stored.subarray(0, size + 1));
+export interface BlockChecksum {
+  type: number;
+  /** It covers a block's bytes, and the byte after them that names its compression. */
+  of(bytes: Buffer, compression: number): number;
+}
+
+export async function blockChecksum(type: number): Promise<BlockChecksum> {
+  if (type === CHECKSUM_TYPE.crc32c)
+    return { type, of: (bytes, compression) => maskedCrc(bytes, Uint8Array.of(compression)) };
   if (type !== CHECKSUM_TYPE.xxh3) throw notSupported(`checksums of type ${type}`);
   xxh3 ??= xxhash.createXXHash3();
   const hasher = await xxh3;
-  return (stored, size) => {
+  function of(bytes: Buffer, compression: number): number {
     // The digest is big-endian, and only its low half is kept.
-    const low = viewOf(hasher.init().update(stored.subarray(0, size)).digest("binary")).getUint32(4);
-    return low ^ Math.imul(stored[size]!, 0x6b9083d9);
-  };
+    const digest = hasher.init().update(bytes).digest("binary");
+    const low = (digest[4]! << 24) | (digest[5]! << 16) | (digest[6]! << 8) | digest[7]!;
+    return (low ^ Math.imul(compression, 0x6b9083d9)) >>> 0;
+  }
+  return { type, of };
 }
 
 export const COMPRESSION = { none: 0, snappy: 1, zlib: 2, bzip2: 3, lz4: 4, lz4hc: 5, zstd: 7 } as const;

@@ -2,7 +2,7 @@ import { mapConcurrently } from "../../core/concurrently.js";
 import { damagedSnapshot, unsupported } from "../../core/errors.js";
 import { sum } from "../../core/loads.js";
 import { printable, show } from "../../core/show.js";
-import type { ByteReader } from "../format/byte-reader.js";
+import { type ByteReader, viewOf } from "../format/byte-reader.js";
 import { type ByteSource, loadRange } from "../format/byte-source.js";
 import { notSupported, sequenceAt, userKeyOf } from "./fields.js";
 import { LiveEntries } from "./live-entries.js";
@@ -137,7 +137,8 @@ function sortedRuns(tables: readonly Table[]): Table[][] {
   const inOrder = tables.toSorted(({ info: a }, { info: b }) => {
     const [first, second] = [userKeyOf(a.smallest), userKeyOf(b.smallest)];
     return (
-      first.compare(second) || sequenceAt(b.smallest, second.length) - sequenceAt(a.smallest, first.length)
+      first.compare(second) ||
+      sequenceAt(viewOf(b.smallest), second.length) - sequenceAt(viewOf(a.smallest), first.length)
     );
   });
   return [

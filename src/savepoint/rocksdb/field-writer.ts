@@ -1,5 +1,6 @@
 import { copyBytes } from "../format/buffered-writer.js";
 import { viewOf } from "../format/byte-reader.js";
+import { copyWords } from "../format/words.js";
 
 const LONGEST_VARINT = 10;
 
@@ -26,7 +27,7 @@ export class FieldWriter {
   varint(value: number): this {
     this.reserve(LONGEST_VARINT);
     let rest = value;
-    for (; rest >= 0x80; rest = Math.floor(rest / 0x80)) this.bytes[this.length++] = (rest % 0x80) | 0x80;
+    for (; rest >= 0x80; rest = Math.floor(rest / 0x80)) this.bytes[this.length++] = rest | 0x80;
     this.bytes[this.length++] = rest;
     return this;
   }
@@ -38,9 +39,16 @@ export class FieldWriter {
     return this;
   }
 
-  raw(source: Buffer, start = 0, end: number = source.length): this {
+  raw(source: Buffer): this {
+    this.reserve(source.length);
+    this.length = copyBytes(source, 0, source.length, this.bytes, this.length);
+    return this;
+  }
+
+  /** The same for a range, in the loops that have a view at hand. */
+  words(source: DataView, start: number, end: number): this {
     this.reserve(end - start);
-    this.length = copyBytes(source, start, end, this.bytes, this.length);
+    this.length = copyWords(source, start, end, this.view, this.length);
     return this;
   }
 

@@ -47,8 +47,8 @@ export class FieldReader {
 export const ROW_TYPE = { delete: 0, put: 1, merge: 2, singleDelete: 7, rangeDelete: 15 } as const;
 export const KEY_TRAILER_SIZE = 8;
 
-export function sequenceAt(key: Buffer, trailer: number): number {
-  return (key.readUInt32LE(trailer) >>> 8) + key.readUInt32LE(trailer + 4) * 2 ** 24;
+export function sequenceAt(key: DataView, trailer: number): number {
+  return (key.getUint32(trailer, true) >>> 8) + key.getUint32(trailer + 4, true) * 2 ** 24;
 }
 
 export function userKeyOf(internalKey: Buffer): Buffer {

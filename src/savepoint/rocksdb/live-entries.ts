@@ -2,7 +2,9 @@
 // family into what RocksDB's own iterator would give.
 
 import { peak, sum } from "../../core/loads.js";
-import { copyBytes } from "../format/buffered-writer.js";
+import { bytesIn, viewOf } from "../format/byte-reader.js";
+import { compareWords } from "../format/words.js";
+import { FieldWriter } from "./field-writer.js";
 import { ROW_TYPE } from "./fields.js";
 import { RowCursor } from "./row-cursor.js";
 import type { Table, Tombstone } from "./table.js";
@@ -11,16 +13,9 @@ import type { PrefixRange } from "./table-index.js";
 /** Flink's merge operator joins a list's elements with a comma. */
 const COMMA = Buffer.from(",");
 
-/** Orders the starts of two buffers as unsigned bytes. Keys are short, so this is quicker than a call into Node. */
-export function compareKeys(a: Buffer, aLength: number, b: Buffer, bLength: number): number {
-  const length = Math.min(aLength, bLength);
-  for (let i = 0; i < length; i++) if (a[i] !== b[i]) return a[i]! - b[i]!;
-  return aLength - bLength;
-}
-
 /** By key, and then newest first. Tables are never ordered as wholes, since the numbers of two may overlap. */
 const compareRows = (a: RowCursor, b: RowCursor) =>
-  compareKeys(a.key, a.keyLength, b.key, b.keyLength) || b.sequence - a.sequence;
+  compareWords(a.key.view, 0, a.keyLength, b.key.view, 0, b.keyLength) || b.sequence - a.sequence;
 
 /** Tells, for keys in rising order, the newest tombstone that covers each. */
 class TombstoneSweep {
@@ -33,10 +28,10 @@ class TombstoneSweep {
   }
 
   /** 0 if there is none. No row is older than that. */
-  sequenceOver(key: Buffer, length: number): number {
+  sequenceOver(key: FieldWriter): number {
     const { ahead } = this;
     if (ahead.length === 0 && this.covering.length === 0) return 0;
-    const hasReached = (bound: Buffer) => compareKeys(key, length, bound, bound.length) >= 0;
+    const hasReached = (bound: Buffer) => bound.compare(key.bytes, 0, key.length) <= 0;
     while (ahead.length > 0 && hasReached(ahead.at(-1)!.start)) this.covering.push(ahead.pop()!);
     if (this.covering.length === 0) return 0;
     this.covering = this.covering.filter(({ end }) => !hasReached(end));
@@ -47,10 +42,9 @@ class TombstoneSweep {
 /** The live keys of a column family, in order, each with its value. */
 export class LiveEntries {
   isAtEnd = false;
-  /** The entry in hand: the start of `key`, and a range of `value`. */
-  key: Buffer = Buffer.alloc(256);
-  keyLength = 0;
-  value: Buffer = COMMA;
+  /** The entry in hand, whose value is a range of `value`. It holds until the next step. */
+  readonly key: FieldWriter = new FieldWriter();
+  value: DataView = viewOf(COMMA);
   valueStart = 0;
   valueEnd = 0;
 
@@ -68,7 +62,11 @@ export class LiveEntries {
   private chunks: Buffer[] | undefined;
 
   /** @param runs lists of tables, each in order and with no overlap */
-  constructor(runs: readonly (readonly Table[])[], windowSize: number, range: PrefixRange) {
+  constructor(
+    runs: readonly (readonly Table[])[],
+    private readonly windowSize: number,
+    range: PrefixRange,
+  ) {
     this.all = runs.map((tables) => new RowCursor(tables, windowSize, range));
     this.starved = [...this.all];
     this.tombstones = new TombstoneSweep(runs.flat().flatMap(({ tombstones }) => tombstones));
@@ -82,7 +80,7 @@ export class LiveEntries {
   step(): boolean {
     while (this.starved.length === 0) {
       const row = this.ready[0];
-      if (this.isOpen && (!row || compareKeys(row.key, row.keyLength, this.key, this.keyLength) !== 0)) {
+      if (this.isOpen && !(row && this.isOfKeyInHand(row))) {
         this.closeKey();
         if (this.hasValue) return true;
       }
@@ -101,6 +99,8 @@ export class LiveEntries {
   /** @param pause is called between fetches, since a long stretch of deleted rows gives no entry to return with */
   async load(pause: () => Promise<void>): Promise<void> {
     do {
+      // A cursor that loads gives up the bytes of its earlier rows.
+      if (this.isOpen && this.hasValue) this.ownChunks();
       for (const cursor of this.starved.splice(0)) {
         const hasRow = await cursor.load();
         if (!hasRow) continue;
@@ -125,10 +125,14 @@ export class LiveEntries {
     ready[place] = cursor;
   }
 
+  private isOfKeyInHand({ key, keyLength }: RowCursor): boolean {
+    return compareWords(key.view, 0, keyLength, this.key.view, 0, this.key.length) === 0;
+  }
+
   private openKey(row: RowCursor): void {
-    if (row.keyLength > this.key.length) this.key = Buffer.alloc(2 * row.keyLength);
-    this.keyLength = copyBytes(row.key, 0, row.keyLength, this.key, 0);
-    this.deletedBelow = this.tombstones.sequenceOver(this.key, this.keyLength);
+    this.key.length = 0;
+    this.key.words(row.key.view, 0, row.keyLength);
+    this.deletedBelow = this.tombstones.sequenceOver(this.key);
     this.isOpen = true;
     this.isSettled = false;
     this.hasValue = false;
@@ -142,8 +146,7 @@ export class LiveEntries {
     this.isSettled = !adds || row.type === ROW_TYPE.put;
     if (!adds) return;
     if (this.hasValue) {
-      this.chunks ??= [this.value.subarray(this.valueStart, this.valueEnd)];
-      this.chunks.push(COMMA, row.block.subarray(row.valueStart, row.valueEnd));
+      this.ownChunks().push(COMMA, this.kept(row.block, row.valueStart, row.valueEnd));
       return;
     }
     this.hasValue = true;
@@ -152,11 +155,23 @@ export class LiveEntries {
     this.valueEnd = row.valueEnd;
   }
 
+  /** A value that outlives its window. One that is longer than a window has memory of its own already. */
+  private kept(block: DataView, start: number, end: number): Buffer {
+    const value = bytesIn(block, start, end);
+    return value.length > this.windowSize ? value : Buffer.from(value);
+  }
+
+  /** What the value has so far. */
+  private ownChunks(): Buffer[] {
+    this.chunks ??= [this.kept(this.value, this.valueStart, this.valueEnd)];
+    return this.chunks;
+  }
+
   private closeKey(): void {
     this.isOpen = false;
     if (!this.chunks) return;
-    this.value = Buffer.concat(this.chunks.reverse());
+    this.value = viewOf(this.chunks.length === 1 ? this.chunks[0]! : Buffer.concat(this.chunks.reverse()));
     this.valueStart = 0;
-    this.valueEnd = this.value.length;
+    this.valueEnd = this.value.byteLength;
   }
 }

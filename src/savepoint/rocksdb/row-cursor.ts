@@ -1,7 +1,7 @@
 import { damagedSnapshot } from "../../core/errors.js";
-import { copyBytes } from "../format/buffered-writer.js";
-import { loadRange } from "../format/byte-source.js";
+import { viewOf } from "../format/byte-reader.js";
 import { BLOCK_TRAILER_SIZE, type BlockPlace, rowsOf } from "./blocks.js";
+import { FieldWriter } from "./field-writer.js";
 import { FieldReader, KEY_TRAILER_SIZE, notSupported, ROW_TYPE, sequenceAt } from "./fields.js";
 import { inTable, openBlock, type Table } from "./table.js";
 import { type PrefixRange, readIndex } from "./table-index.js";
@@ -15,12 +15,23 @@ interface BlockWindow {
   endsTable: "whole" | "part" | undefined;
 }
 
-/** Fetches the data blocks of some tables, a window at a time. Each has bytes of its own, since values point into it. */
+/**
+ * Fetches the data blocks of some tables, a window at a time. Two buffers take turns, since new ones would keep the
+ * garbage collector busy. So a window holds until the one after the next is asked for.
+ */
 async function* windowsOf(
   tables: readonly Table[],
   windowSize: number,
   range: PrefixRange,
 ): AsyncGenerator<BlockWindow> {
+  const buffers = [Buffer.alloc(0), Buffer.alloc(0)];
+  function nextBuffer(size: number): Buffer {
+    if (size > windowSize) return Buffer.allocUnsafe(size);
+    buffers.reverse();
+    if (buffers[0]!.length < size) buffers[0] = Buffer.allocUnsafe(Math.min(windowSize, 2 * size));
+    return buffers[0]!.subarray(0, size);
+  }
+
   for (const table of tables) {
     const { blocks: all, isWhole } = await readIndex(table, range);
     const ending = isWhole ? "whole" : "part";
@@ -29,7 +40,8 @@ async function* windowsOf(
     for (let first = 0, next = 1; first < all.length; first = next++) {
       const start = all[first]!.offset;
       while (next < all.length && endOf(next) - start <= windowSize) next++;
-      const { bytes } = await loadRange(table.source, start, endOf(next - 1));
+      const bytes = nextBuffer(endOf(next - 1) - start);
+      await table.source.read(bytes, start);
       yield {
         table,
         bytes,
@@ -44,9 +56,10 @@ const NO_ROWS = new FieldReader(Buffer.alloc(0));
 
 /** Walks the rows of tables that do not overlap, in order. */
 export class RowCursor {
-  /** The row in hand: the user's key is the start of `key`, and the value lies in `block`. */
-  key: Buffer = Buffer.alloc(256);
+  /** The row in hand: the user's key is the start of `key`, and the value lies in `block`, which holds until `load`. */
+  readonly key: FieldWriter = new FieldWriter();
   keyLength = 0;
+  block: DataView = viewOf(NO_ROWS.bytes);
   type = 0;
   sequence = 0;
   valueStart = 0;
@@ -64,10 +77,6 @@ export class RowCursor {
 
   constructor(tables: readonly Table[], windowSize: number, range: PrefixRange) {
     this.windows = windowsOf(tables, windowSize, range);
-  }
-
-  get block(): Buffer {
-    return this.rows.bytes;
   }
 
   /** Moves to the next row, if that is at hand. If it returns false, `load` does so. */
@@ -110,22 +119,23 @@ export class RowCursor {
   private enterBlock({ table, bytes, places }: BlockWindow, { offset, size }: BlockPlace): void {
     const start = offset - places[0]!.offset;
     this.rows = rowsOf(openBlock(table, bytes.subarray(start, start + size + BLOCK_TRAILER_SIZE), offset));
+    this.block = viewOf(this.rows.bytes);
   }
 
   private readRow(table: Table): void {
-    const { rows } = this;
+    const { rows, key } = this;
     const shared = rows.varint();
     const own = rows.varint();
     const valueLength = rows.varint();
     const start = rows.skip(own);
     const length = shared + own;
-    if (shared > this.keyLength + KEY_TRAILER_SIZE || length < KEY_TRAILER_SIZE)
+    if (shared > key.length || length < KEY_TRAILER_SIZE)
       throw damagedSnapshot("a row's key is not whole. The file is damaged");
-    if (length > this.key.length) this.key = Buffer.concat([this.key], 2 * length);
-    copyBytes(rows.bytes, start, start + own, this.key, shared);
+    key.length = shared;
+    key.words(this.block, start, start + own);
     this.keyLength = length - KEY_TRAILER_SIZE;
-    this.type = this.key[this.keyLength]!;
-    this.sequence = table.sequence ?? sequenceAt(this.key, this.keyLength);
+    this.type = key.view.getUint8(this.keyLength);
+    this.sequence = table.sequence ?? sequenceAt(key.view, this.keyLength);
     this.valueStart = rows.skip(valueLength);
     this.valueEnd = rows.position;
     this.rowsSeen++;

@@ -1,4 +1,4 @@
-// Writes one table, in the form that every RocksDB of Flink's reads: format version 5, CRC-32C, and no filter.
+// Writes one table, in the form that every RocksDB of Flink's reads: format version 5, with no filter.
 //
 //   table:  data block… | index | properties | metaindex | footer
 //   block:  row… | offset of each restart point… | their number        and then: compression | checksum
@@ -7,9 +7,10 @@
 // A row at a restart point shares nothing, so that a search can start there. A key ends with its sequence number and its
 // type. Here every row is a put with the number 0, as after a full compaction.
 
-import { type BufferedWriter, copyWords } from "../format/buffered-writer.js";
-import { compressBlock, MAX_PLAIN_SIZE, maskedCrc } from "../format/snappy.js";
-import { type BlockPlace, CHECKSUM_TYPE, COMPRESSION } from "./blocks.js";
+import type { BufferedWriter } from "../format/buffered-writer.js";
+import { compressBlock, MAX_PLAIN_SIZE } from "../format/snappy.js";
+import { sharedLength } from "../format/words.js";
+import { type BlockChecksum, type BlockPlace, COMPRESSION } from "./blocks.js";
 import { FieldWriter } from "./field-writer.js";
 import { KEY_TRAILER_SIZE, ROW_TYPE } from "./fields.js";
 import { COMPARATOR, FOOTER_SIZE, FOOTER_VERSION_AT, INDEX_TYPE, LIST_MERGE, MAGIC } from "./table.js";
@@ -21,12 +22,14 @@ const ROWS_PER_RESTART = 16;
 const PUT = Buffer.from([ROW_TYPE.put, 0, 0, 0, 0, 0, 0, 0]);
 /** As in RocksDB, a block stays plain unless compression saves an eighth. */
 const WORTH_COMPRESSING = 7 / 8;
-/** After a block that did not compress, this many are not tried, since trying takes a third of the writer's time. */
-const BLOCKS_NOT_TRIED = 15;
+/**
+ * Trying a block takes longer than writing it. So after one that did not compress, the next is not tried, then the next
+ * three, and so on up to this many.
+ */
+const MOST_NOT_TRIED = 127;
 
 /** A key and a value, which lie in the same bytes. */
 export interface KeyAndValue {
-  bytes: Buffer;
   view: DataView;
   keyStart: number;
   keyEnd: number;
@@ -47,6 +50,18 @@ class BlockBuilder {
 
   restart(): void {
     this.restarts.push(this.out.length);
+  }
+
+  /** @param shared how many bytes its key starts with that the last one did too */
+  addPut(shared: number, { view, keyStart, keyEnd, valueStart, valueEnd }: KeyAndValue): void {
+    this.out
+      .varint(shared)
+      .varint(keyEnd - keyStart - shared + KEY_TRAILER_SIZE)
+      .varint(valueEnd - valueStart)
+      .words(view, keyStart + shared, keyEnd)
+      .u32(ROW_TYPE.put)
+      .u32(0)
+      .words(view, valueStart, valueEnd);
   }
 
   /** For the small blocks that describe a table, where every row is a restart point. */
@@ -74,47 +89,36 @@ export class TableWriter {
   private readonly block = new BlockBuilder();
   private readonly index = new BlockBuilder();
   private readonly lastKey = new FieldWriter();
-  private readonly trailer = new FieldWriter();
+  /** For a block's trailer, and for its row in the index. */
+  private readonly spare = new FieldWriter();
   private smallest: Buffer | undefined;
   private rowsInBlock = 0;
+  private lastSkipped = 0;
   private blocksToSkip = 0;
   private readonly counts = { rows: 0, blocks: 0, keyBytes: 0, valueBytes: 0 };
 
   /** @param file one that is still empty */
-  constructor(private readonly file: BufferedWriter) {}
+  constructor(
+    private readonly file: BufferedWriter,
+    private readonly checksum: BlockChecksum,
+  ) {}
 
-  add({ bytes, view, keyStart, keyEnd, valueStart, valueEnd }: KeyAndValue): void {
+  add(row: KeyAndValue): void {
     const { block, lastKey, counts } = this;
-    const { out } = block;
+    const { view, keyStart, keyEnd } = row;
     const keyLength = keyEnd - keyStart;
-    const valueLength = valueEnd - valueStart;
     let shared = 0;
     if (this.rowsInBlock++ % ROWS_PER_RESTART === 0) block.restart();
-    else {
-      const most = Math.min(keyLength, lastKey.length);
-      while (shared + 4 <= most && lastKey.view.getInt32(shared) === view.getInt32(keyStart + shared))
-        shared += 4;
-      while (shared < most && lastKey.bytes[shared] === bytes[keyStart + shared]) shared++;
-    }
+    else shared = sharedLength(lastKey.view, 0, view, keyStart, Math.min(keyLength, lastKey.length));
+    block.addPut(shared, row);
     lastKey.length = shared;
-    lastKey.raw(bytes, keyStart + shared, keyEnd);
-
-    out
-      .varint(shared)
-      .varint(keyLength - shared + KEY_TRAILER_SIZE)
-      .varint(valueLength);
-    out
-      .raw(bytes, keyStart + shared, keyEnd)
-      .u32(ROW_TYPE.put)
-      .u32(0);
-    out.reserve(valueLength);
-    out.length = copyWords(view, valueStart, valueEnd, out.view, out.length);
+    lastKey.words(view, keyStart + shared, keyEnd);
 
     this.smallest ??= this.lastInternalKey();
     counts.rows++;
     counts.keyBytes += keyLength + KEY_TRAILER_SIZE;
-    counts.valueBytes += valueLength;
-    if (out.length >= BLOCK_SIZE) this.endDataBlock();
+    counts.valueBytes += row.valueEnd - row.valueStart;
+    if (block.out.length >= BLOCK_SIZE) this.endDataBlock();
   }
 
   finish(): TableSummary {
@@ -129,7 +133,7 @@ export class TableWriter {
     const metaindex = this.writeBlock(names.take(), COMPRESSION.none);
 
     const footer = Buffer.alloc(FOOTER_SIZE);
-    Buffer.concat([Buffer.of(CHECKSUM_TYPE.crc32c), placeBytes(metaindex), placeBytes(index)]).copy(footer);
+    Buffer.concat([Buffer.of(this.checksum.type), placeBytes(metaindex), placeBytes(index)]).copy(footer);
     footer.writeUInt32LE(FORMAT_VERSION, FOOTER_VERSION_AT);
     footer.writeBigUInt64LE(MAGIC, FOOTER_SIZE - 8);
     this.file.write(footer);
@@ -146,27 +150,38 @@ export class TableWriter {
     const place = compressed
       ? this.writeBlock(compressed, COMPRESSION.snappy)
       : this.writeBlock(plain, COMPRESSION.none);
-    this.index.addWhole(this.lastInternalKey(), placeBytes(place));
+    this.addToIndex(place);
     this.rowsInBlock = 0;
     this.counts.blocks++;
+  }
+
+  /** A block's row in the index has the block's last key, and its place as the value. */
+  private addToIndex({ offset, size }: BlockPlace): void {
+    const { index, lastKey, spare } = this;
+    spare.length = 0;
+    spare.words(lastKey.view, 0, lastKey.length).varint(offset).varint(size);
+    const keyEnd = lastKey.length;
+    index.restart();
+    index.addPut(0, { view: spare.view, keyStart: 0, keyEnd, valueStart: keyEnd, valueEnd: spare.length });
   }
 
   /** Undefined if that is not worth it. */
   private compress(plain: Buffer): Buffer | undefined {
     if (this.blocksToSkip-- > 0 || plain.length > MAX_PLAIN_SIZE) return undefined;
     const compressed = compressBlock(plain);
-    if (compressed.length < WORTH_COMPRESSING * plain.length) return compressed;
-    this.blocksToSkip = BLOCKS_NOT_TRIED;
-    return undefined;
+    const isWorthIt = compressed.length < WORTH_COMPRESSING * plain.length;
+    this.lastSkipped = isWorthIt ? 0 : Math.min(MOST_NOT_TRIED, 2 * this.lastSkipped + 1);
+    this.blocksToSkip = this.lastSkipped;
+    return isWorthIt ? compressed : undefined;
   }
 
   private writeBlock(stored: Buffer, compression: number): BlockPlace {
-    const { file, trailer } = this;
+    const { file, spare } = this;
     const place = { offset: file.position, size: stored.length };
-    trailer.length = 0;
-    trailer.varint(compression).u32(maskedCrc(stored, trailer.written));
+    spare.length = 0;
+    spare.varint(compression).u32(this.checksum.of(stored, compression));
     file.write(stored);
-    file.write(trailer.bytes, 0, trailer.length);
+    file.write(spare.bytes, 0, spare.length);
     return place;
   }
 

@@ -2,6 +2,7 @@
 
 import { damagedSnapshot, located } from "../../core/errors.js";
 import { show } from "../../core/show.js";
+import { viewOf } from "../format/byte-reader.js";
 import { type ByteSource, loadRange, windowed } from "../format/byte-source.js";
 import {
   BLOCK_TRAILER_SIZE,
@@ -214,7 +215,7 @@ function readTombstones(
     return {
       start: start.compare(first) < 0 ? first : start,
       end: value.compare(afterLast) > 0 ? afterLast : Buffer.from(value),
-      sequence: sequence ?? sequenceAt(key, start.length),
+      sequence: sequence ?? sequenceAt(viewOf(key), start.length),
     };
   });
 }

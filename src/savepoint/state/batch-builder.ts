@@ -1,6 +1,5 @@
 import { damagedSnapshot, unsupported } from "../../core/errors.js";
-import { copyBytes, copyWords } from "../format/buffered-writer.js";
-import { ByteReader, type Place, viewOf } from "../format/byte-reader.js";
+import { ByteReader, bytesIn, type Place, viewOf } from "../format/byte-reader.js";
 import {
   BATCH_ENTRIES,
   type Batch,
@@ -11,8 +10,10 @@ import {
   MAX_KEY_BLOB,
 } from "../format/entries.js";
 import type { Header } from "../format/header.js";
+import { copyWords } from "../format/words.js";
 
-const BATCH_SIZE = 1 << 20;
+/** Each batch is walked several times, which is quickest while it stays in the processor's cache. */
+const BATCH_SIZE = 128 << 10;
 
 /** Lays entries out as the canonical format has them, for the sources whose own bytes are different. */
 export class BatchBuilder {
@@ -20,8 +21,6 @@ export class BatchBuilder {
   private readonly place: Place;
   private bytes: Buffer = Buffer.allocUnsafe(BATCH_SIZE);
   private view = viewOf(this.bytes);
-  /** The block that the last value lay in, and a view of all the memory that it is part of. The next value mostly lies there too. */
-  private readonly source = { block: this.bytes, offset: 0, memory: this.bytes.buffer, view: this.view };
   private used = 0;
   private largeValue: Buffer | undefined;
 
@@ -39,9 +38,9 @@ export class BatchBuilder {
   add(
     group: number,
     state: number,
-    blob: Buffer,
+    blob: DataView,
     blobLength: number,
-    value: Buffer,
+    value: DataView,
     valueStart: number,
     valueEnd: number,
   ): boolean {
@@ -62,33 +61,21 @@ export class BatchBuilder {
       this.bytes = Buffer.allocUnsafe(size);
       this.view = viewOf(this.bytes);
     }
-    const { source } = this;
-    if (value !== source.block) this.turnTo(value);
 
+    const { view } = this;
     const blobStart = this.used + LENGTH_SIZE;
-    this.view.setInt32(this.used, blobLength);
-    this.view.setInt32(copyBytes(blob, 0, blobLength, this.bytes, blobStart), valueLength);
+    view.setInt32(this.used, blobLength);
+    view.setInt32(copyWords(blob, 0, blobLength, view, blobStart), valueLength);
     this.used = blobStart + blobLength + LENGTH_SIZE;
-    if (isLarge) this.largeValue = value.subarray(valueStart, valueEnd);
-    else
-      this.used = copyWords(
-        source.view,
-        source.offset + valueStart,
-        source.offset + valueEnd,
-        this.view,
-        this.used,
-      );
+    if (isLarge) this.largeValue = bytesIn(value, valueStart, valueEnd);
+    else this.used = copyWords(value, valueStart, valueEnd, view, this.used);
     this.list.add(group, state, blobStart, blobLength, valueLength);
     return true;
   }
 
-  private turnTo(block: Buffer): void {
-    const { source } = this;
-    source.block = block;
-    source.offset = block.byteOffset;
-    if (block.buffer === source.memory) return;
-    source.memory = block.buffer;
-    source.view = new DataView(block.buffer);
+  /** The same for a timer, which has no value. */
+  addTimer(group: number, state: number, blob: Buffer): boolean {
+    return this.add(group, state, viewOf(blob), blob.length, this.view, 0, 0);
   }
 
   take(done: number): Batch {

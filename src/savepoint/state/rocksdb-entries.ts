@@ -62,7 +62,7 @@ export const rocksdbEntries: EntrySource<"rocksdb"> = async function* (stored, p
         }
       }
       for (const { state, blob } of (await timers?.read(group)) ?? []) {
-        while (!builder.add(group, state, blob, blob.length, blob, 0, 0)) yield take();
+        while (!builder.addTimer(group, state, blob)) yield take();
       }
     }
     if (!builder.isEmpty) yield take();
@@ -83,16 +83,16 @@ function copyGroup(
   builder: BatchBuilder,
 ): "done" | "full" | "starved" {
   while (!entries.isAtEnd) {
-    const { key, keyLength } = entries;
-    const found = prefixSize === 1 ? key[0]! : (key[0]! << 8) | key[1]!;
+    const { key } = entries;
+    const found = prefixSize === 1 ? key.view.getUint8(0) : key.view.getUint16(0);
     if (found > group) break;
     // After a rescale, tables still hold groups that now belong to an earlier subtask.
     if (found === group) {
       const fits = builder.add(
         group,
         state,
-        key,
-        keyLength,
+        key.view,
+        key.length,
         entries.value,
         entries.valueStart,
         entries.valueEnd,

@@ -73,10 +73,10 @@ export async function writeRawTimers(
   const prefixSize = groupPrefixSize(maxParallelism);
   // Their number comes before them, so a group's timers wait here. They fitted the job's heap, in a far larger form.
   const waiting = rewrite.header.states.map(() => ({ count: 0, timers: new FieldWriter() }));
-  function add({ bytes, sortKey, keyStart, keyEnd }: RunCursor): boolean {
+  function add({ view, sortKey, keyStart, keyEnd }: RunCursor): boolean {
     const own = waiting[stateOf(sortKey)]!;
     const timeStart = keyStart + prefixSize;
-    own.timers.raw(bytes, timeStart + TIME_SIZE, keyEnd).raw(bytes, timeStart, timeStart + TIME_SIZE);
+    own.timers.words(view, timeStart + TIME_SIZE, keyEnd).words(view, timeStart, timeStart + TIME_SIZE);
     // In a key blob, the sign of the time is flipped.
     own.timers.bytes[own.timers.length - TIME_SIZE]! ^= 0x80;
     own.count++;
@@ -123,7 +123,7 @@ export async function* entriesOfRawTimers(
       groupPrefixSize(maxParallelism),
       kryo,
     ))
-      while (!builder.add(group, state, blob, blob.length, blob, 0, 0)) yield builder.take(start);
+      while (!builder.addTimer(group, state, blob)) yield builder.take(start);
   }
   yield builder.take(source.size);
 }

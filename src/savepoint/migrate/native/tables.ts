@@ -3,9 +3,11 @@
 import { ownerOf } from "../../../core/arithmetic.js";
 import type { ByteSource } from "../../format/byte-source.js";
 import { type Batch, groupAt, groupPrefixSize } from "../../format/entries.js";
+import { isOfFlink2 } from "../../format/metadata.js";
+import { compareWords } from "../../format/words.js";
+import { type BlockChecksum, blockChecksum, CHECKSUM_TYPE } from "../../rocksdb/blocks.js";
 import { FieldWriter } from "../../rocksdb/field-writer.js";
 import { userKeyOf } from "../../rocksdb/fields.js";
-import { compareKeys } from "../../rocksdb/live-entries.js";
 import { RowCursor } from "../../rocksdb/row-cursor.js";
 import { openTable } from "../../rocksdb/table.js";
 import { ALL_KEYS } from "../../rocksdb/table-index.js";
@@ -21,6 +23,11 @@ import type { Fragment } from "../tasks/fragments.js";
 
 /** Flink's default for the tables that RocksDB writes itself. */
 export const TABLE_SIZE: number = 64 << 20;
+
+/** Each RocksDB gets the checksum that it writes itself. Flink 2's is three times as quick, and Flink 1 cannot read it. */
+function checksumFor({ state }: Rewriting): Promise<BlockChecksum> {
+  return blockChecksum(isOfFlink2(state.snapshot.metadata) ? CHECKSUM_TYPE.xxh3 : CHECKSUM_TYPE.crc32c);
+}
 
 export function summaryOf({ size, table }: Fragment): TableSummary {
   return {
@@ -60,8 +67,9 @@ export class TableSink implements OrderedSink {
     const table = this.open[state];
     if (table && table.file.writer.position < this.tableSize) return table.file.catchUp();
     await this.close(state);
+    const checksum = await checksumFor(this.rewriting);
     const file = await this.output.begin(this.output.newName());
-    this.open[state] = { file, writer: new TableWriter(file.writer) };
+    this.open[state] = { file, writer: new TableWriter(file.writer, checksum) };
   }
 
   async finish(): Promise<void> {
@@ -94,8 +102,6 @@ export class TableSink implements OrderedSink {
   }
 }
 
-const READ_WINDOW = 1 << 20;
-
 /**
  * A table's rows as entries. RocksDB would take rows that are out of order, or beyond the keys that its MANIFEST gives
  * the table, and then not find them. So both are checked here.
@@ -104,10 +110,11 @@ export async function* entriesOfTable(
   source: ByteSource,
   fragment: Fragment,
   { maxParallelism, rewrite }: Rewriting,
+  windowSize: number,
 ): AsyncGenerator<Batch> {
   const summary = summaryOf(fragment);
   const table = await openTable({ ...summary, name: fragment.name, level: 1, greatestSequence: 0 }, source);
-  const rows = new RowCursor([table], READ_WINDOW, ALL_KEYS);
+  const rows = new RowCursor([table], windowSize, ALL_KEYS);
   const builder = new BatchBuilder(rewrite.header, maxParallelism, source.place(0));
   const prefixSize = groupPrefixSize(maxParallelism);
   const { state } = fragment.table!;
@@ -116,26 +123,16 @@ export async function* entriesOfTable(
   /** Copies rows for as long as they are at hand and fit. */
   function copyRows(): "full" | "starved" {
     do {
-      const { key, keyLength } = rows;
+      const { key, keyLength, block, valueStart, valueEnd } = rows;
       const isInOrder =
         last.length === 0
-          ? userKeyOf(summary.smallest).equals(key.subarray(0, keyLength))
-          : compareKeys(last.bytes, last.length, key, keyLength) < 0;
+          ? userKeyOf(summary.smallest).equals(key.bytes.subarray(0, keyLength))
+          : compareWords(last.view, 0, last.length, key.view, 0, keyLength) < 0;
       if (!isInOrder || rows.sequence !== 0) throw differs("the order of a table's rows");
-      if (
-        !builder.add(
-          groupAt(key, 0, prefixSize),
-          state,
-          key,
-          keyLength,
-          rows.block,
-          rows.valueStart,
-          rows.valueEnd,
-        )
-      )
-        return "full";
+      const group = groupAt(key.bytes, 0, prefixSize);
+      if (!builder.add(group, state, key.view, keyLength, block, valueStart, valueEnd)) return "full";
       last.length = 0;
-      last.raw(key, 0, keyLength);
+      last.words(key.view, 0, keyLength);
     } while (rows.step());
     return "starved";
   }

@@ -12,9 +12,9 @@
 //   moved:   | length | new group | time, key | new salt | namespace | length | value |
 
 import { IntIndex } from "../../../core/int-index.js";
-import { copyWithin } from "../../format/buffered-writer.js";
 import { viewOf } from "../../format/byte-reader.js";
 import { type Batch, type Entry, LARGE_VALUE, LENGTH_SIZE, STATE_FOLLOWS } from "../../format/entries.js";
+import { copyWords } from "../../format/words.js";
 import { sortSegments } from "./by-key.js";
 import { groupOf, SEGMENT_HEADER_SIZE, stateOf, writeSegmentHeader } from "./runs.js";
 
@@ -149,11 +149,11 @@ export class Arena {
     let next = at + LENGTH_SIZE;
     if (prefixSize === 2) bytes[next++] = group >> 8;
     bytes[next++] = group;
-    if (oldSaltSize === 0 && newSaltSize === 0) return copyWithin(bytes, view, start, end, next);
+    if (oldSaltSize === 0 && newSaltSize === 0) return copyWords(view, start, end, view, next);
 
     const keyEnd = this.keyEnds[entry]!;
-    next = copyWithin(bytes, view, start, keyEnd - oldSaltSize, next);
+    next = copyWords(view, start, keyEnd - oldSaltSize, view, next);
     if (newSaltSize > 0) view.setInt32(next, this.salts[entry]!);
-    return copyWithin(bytes, view, keyEnd, end, next + newSaltSize);
+    return copyWords(view, keyEnd, end, view, next + newSaltSize);
   }
 }

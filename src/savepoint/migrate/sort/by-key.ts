@@ -2,29 +2,16 @@
 // their keys, so for those each segment of a run is sorted, and runs are merged entry by entry.
 
 import { unavailable } from "../../../core/errors.js";
-import { copyWords } from "../../format/buffered-writer.js";
 import { viewOf } from "../../format/byte-reader.js";
 import { LENGTH_SIZE } from "../../format/entries.js";
+import { compareWords, copyWords } from "../../format/words.js";
 import type { ReadableFile } from "../../io/store.js";
 import type { KeyAndValue } from "../../rocksdb/table-writer.js";
 import { groupOf, lengthAt, type RunPlace, SEGMENT_HEADER_SIZE, type SegmentSink, stateOf } from "./runs.js";
 
-/** Orders two key blobs as unsigned bytes, four at a time. Each is given by where its length stands. */
+/** Orders two key blobs. Each is given by where its length stands. */
 function compareBlobs(a: DataView, aAt: number, b: DataView, bAt: number): number {
-  const aLength = a.getInt32(aAt);
-  const bLength = b.getInt32(bAt);
-  const end = LENGTH_SIZE + Math.min(aLength, bLength);
-  let i = LENGTH_SIZE;
-  for (; i + 4 <= end; i += 4) {
-    const aWord = a.getInt32(aAt + i);
-    const bWord = b.getInt32(bAt + i);
-    if (aWord !== bWord) return aWord >>> 0 < bWord >>> 0 ? -1 : 1;
-  }
-  for (; i < end; i++) {
-    const difference = a.getUint8(aAt + i) - b.getUint8(bAt + i);
-    if (difference !== 0) return difference;
-  }
-  return aLength - bLength;
+  return compareWords(a, aAt + LENGTH_SIZE, a.getInt32(aAt), b, bAt + LENGTH_SIZE, b.getInt32(bAt));
 }
 
 function endOfEntry(view: DataView, at: number): number {
@@ -59,8 +46,8 @@ export function sortSegments(run: Buffer, spare: Buffer): void {
   }
 }
 
-/** Above every sort key. */
-const AT_END = 2 ** 31;
+/** Above every sort key, since no state has the id 0xffff. It is the largest integer that the engine keeps unboxed. */
+const AT_END = 0x7fffffff;
 
 /** Walks the entries of one run. The one in hand always has its key in `bytes`, and its value once it `isWhole`. */
 export class RunCursor implements KeyAndValue {
@@ -160,7 +147,10 @@ export interface OrderedSink {
 export class RunsByKey {
   /** How many bytes of entries it has passed on. */
   copied = 0;
-  /** A tournament tree: node i holds the cursor that comes first of those at nodes 2i and 2i + 1, and the leaves come last. */
+  /** The key group and the state in hand, and the runs that have entries of them. Mostly those are few of all. */
+  private sortKey = -1;
+  private players: RunCursor[] = [];
+  /** A tournament tree: node i holds the player that comes first of those at nodes 2i and 2i + 1, and the leaves come last. */
   private readonly winners: Int32Array;
 
   /** @param cursors each with its first entry in hand */
@@ -168,8 +158,12 @@ export class RunsByKey {
     private readonly cursors: readonly RunCursor[],
     private readonly pause: () => Promise<void>,
   ) {
-    this.winners = new Int32Array(2 * cursors.length).map((_, node) => node - cursors.length);
-    for (let node = cursors.length - 1; node > 0; node--) this.play(node);
+    this.winners = new Int32Array(2 * cursors.length);
+    if (cursors.length > 0) this.beginTournament();
+  }
+
+  private get first(): RunCursor {
+    return this.players[this.winners[1]!]!;
   }
 
   /** Passes on the entries of all key groups below `endGroup`. `onCopied` is called now and then. */
@@ -177,7 +171,7 @@ export class RunsByKey {
     if (this.cursors.length === 0) return;
     const endKey = Math.min(AT_END, endGroup * 2 ** 16);
     for (let stop = this.passLoaded(endKey, sink); stop !== "done"; stop = this.passLoaded(endKey, sink)) {
-      const first = this.cursors[this.winners[1]!]!;
+      const { first } = this;
       if (stop === "no value") await first.loadValue();
       else if (stop === "no room") await sink.makeRoom(first);
       else {
@@ -203,7 +197,8 @@ export class RunsByKey {
   /** The part of `passUpTo` that never waits. It says why it stopped. */
   private passLoaded(endKey: number, sink: OrderedSink): "done" | "no value" | "no room" | "no next entry" {
     for (;;) {
-      const first = this.cursors[this.winners[1]!]!;
+      if (this.first.sortKey !== this.sortKey) this.beginTournament();
+      const { first } = this;
       if (first.sortKey >= endKey) return "done";
       if (!first.isWhole) return "no value";
       if (!sink.add(first)) return "no room";
@@ -213,20 +208,32 @@ export class RunsByKey {
     }
   }
 
+  private beginTournament(): void {
+    const { cursors, winners } = this;
+    this.sortKey = AT_END;
+    for (const { sortKey } of cursors) if (sortKey < this.sortKey) this.sortKey = sortKey;
+    this.players = cursors.filter(({ sortKey }) => sortKey === this.sortKey);
+    const leaves = this.players.length;
+    for (let player = 0; player < leaves; player++) winners[leaves + player] = player;
+    for (let node = leaves - 1; node > 0; node--) this.play(node);
+  }
+
   /** For after the winner has moved on. */
   private replay(): void {
-    for (let node = (this.winners[1]! + this.cursors.length) >> 1; node > 0; node >>= 1) this.play(node);
+    for (let node = (this.winners[1]! + this.players.length) >> 1; node > 0; node >>= 1) this.play(node);
   }
 
   private play(node: number): void {
-    const { winners, cursors } = this;
+    const { winners, players } = this;
     const left = winners[2 * node]!;
     const right = winners[2 * node + 1]!;
-    winners[node] = comesFirst(cursors[left]!, cursors[right]!) ? left : right;
+    winners[node] = comesFirst(players[left]!, players[right]!) ? left : right;
   }
 }
 
 function comesFirst(a: RunCursor, b: RunCursor): boolean {
   if (a.sortKey !== b.sortKey || a.sortKey === AT_END) return a.sortKey < b.sortKey;
-  return compareBlobs(a.view, a.keyStart - LENGTH_SIZE, b.view, b.keyStart - LENGTH_SIZE) < 0;
+  return (
+    compareWords(a.view, a.keyStart, a.keyEnd - a.keyStart, b.view, b.keyStart, b.keyEnd - b.keyStart) < 0
+  );
 }

@@ -73,11 +73,12 @@ export async function gather(
   const checksum = new Checksum(rewriting.rewrite.header);
   let checked = 0;
   for (const written of output ? fragments : []) {
-    const file = sourceAt(output!.locate(written.name), written.size);
+    const location = output!.locate(written.name);
+    const file = sourceAt(location, written.size);
     const batches = !isNative
       ? entriesOfGroups(file, written, rewriting)
       : written.table
-        ? entriesOfTable(file, written, rewriting)
+        ? entriesOfTable(file, written, rewriting, location.store.fetchSize)
         : entriesOfRawTimers(file, written, rewriting, kryoVersionOf(context.input.snapshot.metadata));
     await readBack(batches, rewriting, checksum, async (done) => {
       onChecked(checked + done, fileBytes);
