@@ -4,6 +4,7 @@ import { inflateRawSync } from "node:zlib";
 import { decompress as decompressZstd } from "fzstd";
 import xxhash from "hash-wasm/dist/xxhash3.umd.min.js";
 import { decompressLz4Raw } from "hyparquet-compressors/src/lz4.js";
+import snappy from "snappyjs";
 import { damagedSnapshot } from "../../core/errors.js";
 import { maskedCrc, uncompressBlock } from "../format/snappy.js";
 import { FieldReader, notSupported } from "./fields.js";
@@ -76,10 +77,20 @@ export function uncompress(stored: Buffer): Buffer {
   const compression = stored[size]!;
   if (compression === COMPRESSION.none) return bytes;
   const plain =
-    compression === COMPRESSION.snappy
-      ? uncompressBlock(bytes, MAX_BLOCK_SIZE)
-      : uncompressSized(bytes, compression);
+    compression === COMPRESSION.snappy ? uncompressSnappy(bytes) : uncompressSized(bytes, compression);
   return Buffer.from(plain.buffer, plain.byteOffset, plain.length);
+}
+
+/**
+ * For a larger block than this, which is mostly a table's index, the quick decoder would grow its WebAssembly memory.
+ * That detaches a buffer, and from then on the engine checks every access to every buffer, which slows all our loops.
+ */
+const MOST_FOR_WEBASSEMBLY = 28 << 10;
+
+function uncompressSnappy(bytes: Buffer): Uint8Array {
+  const size = new FieldReader(bytes).varint();
+  if (size <= MOST_FOR_WEBASSEMBLY) return uncompressBlock(bytes, size);
+  return snappy.uncompress(bytes, MAX_BLOCK_SIZE);
 }
 
 function uncompressSized(bytes: Buffer, compression: number): Uint8Array {
