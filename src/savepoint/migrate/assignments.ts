@@ -71,18 +71,28 @@ function filesToCopy(copies: Copies, usualBlockSize: number): Splittable<FileToC
   });
 }
 
-/** On one machine, sorting has already made separate runs for each task's key groups. Files to copy are dealt out in turn. */
+/** On one machine, sorting has already made the portions, and each task gets some in a row. Files to copy are dealt out in turn. */
 function asSorted(files: readonly Splittable<Writing>[], width: number): Split<Writing>[][] {
   const splits: Split<Writing>[][] = Array.from({ length: width }, () => []);
   for (const split of splitEvenly(files, 1).flat()) {
-    const { of, first } = split;
-    const task =
-      "copies" in of
-        ? of.index % width
-        : (of.shard as { groupEnds: number[] }).groupEnds.findIndex((end) => first < end);
-    splits[task]!.push(split);
+    const { of } = split;
+    if ("copies" in of) {
+      splits[of.index % width]!.push(split);
+      continue;
+    }
+    const groupEnds = groupEndsOf(of);
+    for (const [portion, groupEnd] of groupEnds.entries()) {
+      const first = Math.max(split.first, groupEnds[portion - 1] ?? 0);
+      const end = Math.min(split.end, groupEnd);
+      if (first < end) splits[Math.floor((portion * width) / groupEnds.length)]!.push({ of, first, end });
+    }
   }
   return splits;
+}
+
+/** A merged shard is not cut into portions. */
+function groupEndsOf({ shard, maxParallelism }: ScheduledOperator): number[] {
+  return typeof shard === "object" ? shard.groupEnds : [maxParallelism];
 }
 
 /** One for each operator, with no runs yet. */
@@ -97,14 +107,16 @@ function gatherTasksOf(
       tasks.push({
         kind: "gather",
         target,
-        ranges: [],
+        portions: [],
         statesHeld: findings[target.id]!.counts.after.holds.flatMap((groups, state) =>
           groups.includes(1) ? state : [],
         ),
-        runs: [],
         areRunsInOutput: target.shard === "merged",
       });
-    tasks.at(-1)!.ranges.push({ first, end });
+    const { portions } = tasks.at(-1)!;
+    const startsPortion = portions.length === 0 || groupEndsOf(target).includes(first);
+    if (startsPortion) portions.push({ ranges: [], runs: [] });
+    portions.at(-1)!.ranges.push({ first, end });
   }
   return tasks;
 }
@@ -112,7 +124,7 @@ function gatherTasksOf(
 /** @param tasks all that gather the shard's operator, in order */
 function addRuns(shard: Shard, tasks: readonly GatherTask[]): void {
   let start = 0;
-  for (const [i, { ranges, runs }] of tasks.entries()) {
+  for (const [i, { ranges, runs }] of tasks.flatMap(({ portions }) => portions).entries()) {
     if ("runs" in shard) {
       runs.push(...shard.runs[i]!);
       continue;

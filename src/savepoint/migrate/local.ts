@@ -27,7 +27,6 @@ import {
   type Records,
   readOutcome,
   resultOf,
-  type SortResult,
   WAVES,
   type WaveRun,
   type WavesOutcome,
@@ -145,15 +144,8 @@ class LocalEngine {
   }
 
   private async write(run: OperatorRun): Promise<WavesOutcome> {
-    const { output, scratch } = this.context;
-    const sorted = (await this.runWave(run, "sort")) as SortResult[];
-    await this.runWave(run, "cut");
-    await this.runWave(run, "gather");
-    await mapConcurrently(
-      sorted.flat().flatMap(({ shard }) => shard ?? []),
-      SIDE_BY_SIDE,
-      ({ name }) => scratch.remove(name),
-    );
+    const { output } = this.context;
+    for (const wave of ["sort", "cut", "gather"] as const) await this.runWave(run, wave);
 
     // Only a file of many gigabytes is in fragments here.
     const outcome = await readOutcome(run.schedule, run.records);
@@ -167,10 +159,7 @@ class LocalEngine {
   }
 
   /** Gives each runner one task. After a failure the others may still be at work, until they are closed. */
-  private async runWave(
-    { conversion, schedule, records }: OperatorRun,
-    name: WeighedWave,
-  ): Promise<unknown[]> {
+  private async runWave({ conversion, schedule, records }: OperatorRun, name: WeighedWave): Promise<void> {
     const { tasks } = wavesOf(schedule).find((wave) => wave.name === name)!;
     const listeners = this.meter.beginWave(weightsOf(conversion, this.migration.settings)[name] ?? 0, tasks);
     const running = listeners.map((listener, index) => {
@@ -179,12 +168,7 @@ class LocalEngine {
       return failingLater(WAVES[name]({ schedule, records, context: this.context, index, run }));
     });
     // They are waited for in order, so that damage in several places always gets the error of the first.
-    const results: unknown[] = [];
-    for (const [index, each] of running.entries()) {
-      results.push(await each);
-      await records.put(resultOf(name, index), results[index]);
-    }
-    return results;
+    for (const [index, each] of running.entries()) await records.put(resultOf(name, index), await each);
   }
 }
 

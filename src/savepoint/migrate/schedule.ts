@@ -8,6 +8,7 @@ import { bytesToRead } from "../state/stored-loads.js";
 import { type Conversion, isRewrite } from "./conversions.js";
 import { changesIds, type MigrateSettings } from "./options.js";
 import { needsSurvey } from "./salt-moves.js";
+import { RUN_SIZE } from "./sort/arena.js";
 import { type Split, type Splittable, spanning, splitEvenly, subtasksToWrite } from "./splits.js";
 import type { TaskTarget } from "./tasks/context.js";
 import type { CopyTask } from "./tasks/fragments.js";
@@ -79,7 +80,7 @@ export async function makeSchedule(
       shard: !isGathered(each, settings)
         ? "none"
         : isLocal
-          ? { groupEnds: evenGroupEnds(each, width) }
+          ? { groupEnds: portionEnds(each, settings, width) }
           : "merged",
     })),
     surveys: splitEvenly(
@@ -110,10 +111,25 @@ function targetOf({ operator, maxParallelism, rewrite, state }: Conversion): Tas
   };
 }
 
-/** What each new key group will hold is not known yet, but a migration is there to make it even. */
-function evenGroupEnds({ operator, maxParallelism }: Conversion, width: number): number[] {
+/** A portion is about as large as a table of RocksDB. Each has a file open in every sorter, so there are only a few. */
+const RUNS_PER_PORTION = 8;
+const MOST_PORTIONS_PER_TASK = 8;
+
+/**
+ * Cuts an operator's new key groups into portions, which are written one after another. So the result takes the room that
+ * the sorted runs give up. What each group will hold is not known yet, but a migration is there to make it even.
+ */
+function portionEnds(
+  { operator, maxParallelism, state, rewrite }: Conversion,
+  { format, runners }: MigrateSettings,
+  width: number,
+): number[] {
+  const portionSize = RUNS_PER_PORTION * (runners.runSize ?? RUN_SIZE);
+  const perTask = Math.min(MOST_PORTIONS_PER_TASK, Math.ceil(storedSize(state!) / width / portionSize));
   const subtasks = subtasksToWrite(null, new Array<number>(maxParallelism).fill(1), operator.parallelism);
-  return splitEvenly(subtasks, width, true).flatMap((splits) =>
+  // A subtask may have any number of tables. Anything else is one file, whose fragments would have to be joined.
+  const keepsWhole = format === "canonical" || rewrite!.hasRawTimers;
+  return splitEvenly(subtasks, width * Math.max(1, perTask), keepsWhole).flatMap((splits) =>
     splits.length > 0 ? spanning(splits).end : [],
   );
 }

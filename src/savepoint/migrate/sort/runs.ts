@@ -1,4 +1,4 @@
-// A shard is the temporary file that one sort task writes. It holds sorted runs:
+// A shard is what one sort task writes. Its temporary files hold sorted runs:
 //
 //   run:      segment | segment | …                     in order of key group, and within a group of state
 //   segment:  key group (2 bytes) | state (2) | length (4) | entry … entry*
@@ -7,6 +7,7 @@
 
 import type { BufferedWriter } from "../../format/buffered-writer.js";
 import { viewOf } from "../../format/byte-reader.js";
+import type { NewFiles } from "../output/new-files.js";
 import type { OutputFile } from "../output/output-file.js";
 
 export const SEGMENT_HEADER_SIZE = 8;
@@ -16,6 +17,11 @@ export interface RunPlace {
   file: string;
   start: number;
   end: number;
+}
+
+/** Removes the files of some runs, which must hold no others. */
+export async function removeRuns(scratch: NewFiles, runs: readonly RunPlace[]): Promise<void> {
+  for (const name of new Set(runs.map(({ file }) => file))) await scratch.remove(name);
 }
 
 /** Takes segments in order. */

@@ -1,8 +1,8 @@
 // Sorts any number of entries by key group and state, in fixed memory. They gather in an arena as they are stored.
-// Each time it fills, they go to a temporary file in their new form as a sorted run, for merge.ts to read back.
+// Each time it fills, they go to temporary files in their new form as a sorted run, for merge.ts to read back.
 
 import { type Batch, type Entry, LARGE_VALUE, LENGTH_SIZE, STATE_ID_SIZE } from "../../format/entries.js";
-import type { OutputFile } from "../output/output-file.js";
+import type { NewFiles } from "../output/new-files.js";
 import { type Arena, MOST_ENTRIES, movedHead, movedSize, type NewKeyForm, RUN_SIZE } from "./arena.js";
 import { MOST_RUNS } from "./merge.js";
 import { type RunPlace, RunWriter, SEGMENT_HEADER_SIZE, skipGroupsBelow } from "./runs.js";
@@ -39,18 +39,18 @@ export function sortingCosts(
 }
 
 export class Sorter {
-  /** For each range of key groups, its runs. */
-  readonly runs: RunPlace[][];
-  private readonly spill: RunWriter;
+  /** For each portion of the key groups, its runs, and the file that takes them once it has any. */
+  private readonly runs: RunPlace[][];
+  private readonly writers: (RunWriter | undefined)[] = [];
   /** How many runs it has made, counting as one those that were cut from the same arena. */
   private spills = 0;
 
   /**
-   * @param groupEnds where each range of key groups ends. No run reaches into two, so each can be merged by itself
+   * @param groupEnds where each portion ends. No run or file reaches into two, so each can be merged and removed by itself
    * @param runSize how much of the arena a run may fill
    */
   constructor(
-    file: OutputFile,
+    private readonly scratch: NewFiles,
     private readonly arena: Arena,
     private readonly form: NewKeyForm,
     private readonly groupEnds: readonly number[],
@@ -58,7 +58,6 @@ export class Sorter {
     private readonly pause: () => Promise<void>,
   ) {
     this.runs = groupEnds.map(() => []);
-    this.spill = new RunWriter(file);
   }
 
   /** Takes entries whose new group, state and salt are set. */
@@ -74,22 +73,40 @@ export class Sorter {
     }
   }
 
-  /** Writes out the entries that are waiting. */
-  async spillArena(): Promise<void> {
-    const { spill } = this;
+  /** Writes out the entries that are still waiting, and returns each portion's runs. */
+  async finish(): Promise<RunPlace[][]> {
+    await this.spillArena();
+    for (const [portion, writer] of this.writers.entries()) {
+      if (writer) await this.scratch.end(writer.file);
+      this.writers[portion] = undefined;
+    }
+    return this.runs;
+  }
+
+  async abandon(): Promise<void> {
+    await Promise.allSettled(this.writers.splice(0).map((writer) => writer?.file.abandon()));
+  }
+
+  private async spillArena(): Promise<void> {
     // The run before this one may still be on its way from the same bytes.
-    await spill.file.catchUp(0);
+    for (const writer of this.writers) await writer?.file.catchUp(0);
     const run = this.arena.takeRun(this.form);
     this.spills++;
     let end = 0;
-    for (const [range, groupEnd] of this.groupEnds.entries()) {
+    for (const [portion, groupEnd] of this.groupEnds.entries()) {
       const start = end;
       end = skipGroupsBelow(groupEnd, run, start);
       if (end === start) continue;
-      spill.file.lend(run.subarray(start, end));
-      this.runs[range]!.push(spill.endRun());
+      const writer = await this.writerOf(portion);
+      writer.file.lend(run.subarray(start, end));
+      this.runs[portion]!.push(writer.endRun());
     }
     await this.pause();
+  }
+
+  private async writerOf(portion: number): Promise<RunWriter> {
+    this.writers[portion] ??= new RunWriter(await this.scratch.begin(this.scratch.newName()));
+    return this.writers[portion];
   }
 
   private fill(batch: Batch, from: number): number {
@@ -103,7 +120,9 @@ export class Sorter {
 
   /** An entry that is too large for the arena is a run by itself. */
   private async spillAlone(batch: Batch, entry: Entry): Promise<void> {
-    const { spill, form } = this;
+    const { form } = this;
+    const portion = this.groupEnds.findIndex((end) => entry.newGroup < end);
+    const spill = await this.writerOf(portion);
     this.spills++;
     spill.startSegment(entry.newGroup, entry.newState, movedSize(entry, form));
     await spill.file.write(movedHead(batch, entry, form));
@@ -115,6 +134,6 @@ export class Sorter {
       await spill.file.write(chunk);
       await this.pause();
     }
-    this.runs[this.groupEnds.findIndex((end) => entry.newGroup < end)]!.push(spill.endRun());
+    this.runs[portion]!.push(spill.endRun());
   }
 }

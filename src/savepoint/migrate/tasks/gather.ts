@@ -8,6 +8,7 @@ import { writeHeader } from "../../format/header.js";
 import { kryoVersionOf } from "../../format/java-values.js";
 import { hashBatch } from "../../keys/hasher.js";
 import type { IndexRange } from "../../state/parts.js";
+import type { OnScanned } from "../../state/read-entries.js";
 import { sourceAt } from "../../state/snapshot.js";
 import type { Rewriting } from "../key-rewrite.js";
 import { writeNative } from "../native/gather-native.js";
@@ -17,7 +18,7 @@ import { newFileName } from "../output/new-files.js";
 import { OutputFile } from "../output/output-file.js";
 import { beginStep, type OnTaskProgress } from "../progress.js";
 import { type MergedRuns, merging, withFewerRuns } from "../sort/merge.js";
-import type { RunPlace } from "../sort/runs.js";
+import { type RunPlace, removeRuns } from "../sort/runs.js";
 import { fetchRuns } from "../sort/shards.js";
 import { Checksum, differs, type EntrySum } from "./checksum.js";
 import type { TaskContext, TaskTarget } from "./context.js";
@@ -27,14 +28,19 @@ import { type Fragment, fragmentOf, keyedFileOf, spansIn } from "./fragments.js"
 export interface GatherTask {
   kind: "gather";
   target: TaskTarget;
-  /** The new key groups of each file, in order. Each lies within one subtask. */
-  ranges: IndexRange[];
+  portions: Portion[];
   /** The ids of the states that have any entries. */
   statesHeld: number[];
+  /** Otherwise the runs are in the scratch folder. */
+  areRunsInOutput: boolean;
+}
+
+/** Some new key groups that are merged in one go. */
+export interface Portion {
+  /** Those of each file, in order. Each range lies within one subtask. */
+  ranges: IndexRange[];
   /** All that hold any of those. */
   runs: RunPlace[];
-  /** Otherwise they are in the scratch folder. */
-  areRunsInOutput: boolean;
 }
 
 export interface Gathered {
@@ -49,23 +55,10 @@ export async function gather(
   task: GatherTask,
   listener: OnTaskProgress,
 ): Promise<Gathered> {
-  const { target, ranges, runs: stored, areRunsInOutput } = task;
-  const rewriting = await context.rewritingOf(target);
+  const rewriting = await context.rewritingOf(task.target);
   const { output } = context;
-  const isFetched = areRunsInOutput && context.work.scratch.path !== context.work.output!.path;
-  const runs = isFetched ? await fetchRuns(context, stored) : stored;
-  const pause = () => context.input.snapshot.pause();
-
-  const onWritten = beginStep(listener, "writing", 0, 0.5);
-  const runBytes = sum(runs.map(({ start, end }) => end - start));
-  const onCopied = (bytes: number) => onWritten(bytes, runBytes);
   const isNative = context.work.format === "native";
-  const fragments = isNative
-    ? await writeNative(context, rewriting, task, runs, onCopied)
-    : await writeCanonical(context, rewriting, ranges, runs, onCopied);
-
-  for (const name of new Set(isFetched ? runs.map(({ file }) => file) : []))
-    await context.scratch.remove(name);
+  const fragments = await writePortions(context, task, rewriting, beginStep(listener, "writing", 0, 0.5));
 
   // The disk goes on flushing the files while they are checked.
   const onChecked = beginStep(listener, "checking", 0.5, 1);
@@ -82,12 +75,39 @@ export async function gather(
         : entriesOfRawTimers(file, written, rewriting, kryoVersionOf(context.input.snapshot.metadata));
     await readBack(batches, rewriting, checksum, async (done) => {
       onChecked(checked + done, fileBytes);
-      await pause();
+      await context.input.snapshot.pause();
     });
     checked += file.size;
   }
   onChecked(fileBytes, fileBytes);
   return { fragments, checksum };
+}
+
+async function writePortions(
+  context: TaskContext,
+  { portions, statesHeld, areRunsInOutput }: GatherTask,
+  rewriting: Rewriting,
+  onWritten: OnScanned,
+): Promise<Fragment[]> {
+  const { scratch, work } = context;
+  const areInScratch = !areRunsInOutput || work.scratch.path === work.output!.path;
+  const sizes = portions.map(({ runs }) => sum(runs.map(({ start, end }) => end - start)));
+  const total = sum(sizes);
+  const fragments: Fragment[] = [];
+  for (const [i, { ranges, runs: stored }] of portions.entries()) {
+    const runs = areInScratch ? stored : await fetchRuns(context, stored);
+    const before = sum(sizes.slice(0, i));
+    const onCopied = (bytes: number) => onWritten(before + bytes, total);
+    const written =
+      work.format === "native"
+        ? await writeNative(context, rewriting, { ranges, statesHeld }, runs, onCopied)
+        : await writeCanonical(context, rewriting, ranges, runs, onCopied);
+    fragments.push(...written);
+    // The next portion then gets their room, on the disk and in its cache. A shard in the output is shared with other tasks.
+    const areShared = areRunsInOutput && areInScratch;
+    if (!areShared) await removeRuns(scratch, runs);
+  }
+  return fragments;
 }
 
 function writeCanonical(

@@ -9,7 +9,7 @@ import type { Rewriting } from "../key-rewrite.js";
 import { beginStep, type OnTaskProgress } from "../progress.js";
 import { type HeldSalts, SaltMoves } from "../salt-moves.js";
 import { movedSize, type NewKeyForm } from "../sort/arena.js";
-import type { RunPlace } from "../sort/runs.js";
+import { type RunPlace, removeRuns } from "../sort/runs.js";
 import { type MergedShard, mergeIntoShard } from "../sort/shards.js";
 import { Sorter } from "../sort/sorter.js";
 import { Checksum, type EntrySum } from "./checksum.js";
@@ -46,7 +46,7 @@ export interface SortTask {
   held: HeldSalts;
   /**
    * "none" only counts the entries. "merged" leaves one run in the output folder, which tasks on any machine can read.
-   * With `groupEnds`, where the key groups of each gather task end, the runs stay in the scratch folder as they are.
+   * With `groupEnds`, where each portion of the new key groups ends, the runs stay in the scratch folder as they are.
    */
   shard: "none" | "merged" | { groupEnds: number[] };
 }
@@ -58,8 +58,8 @@ export interface SortFindings {
   splitKeys: JsonKey[];
 }
 
-/** A file of sorted entries: with the runs in it for each gather task, or merged. */
-export type Shard = { name: string; runs: RunPlace[][] } | MergedShard;
+/** Sorted entries: the runs of each portion, or one merged file. */
+export type Shard = { runs: RunPlace[][] } | MergedShard;
 
 export interface Sorted extends SortFindings {
   shard: Shard | undefined;
@@ -78,22 +78,25 @@ export async function sort(context: TaskContext, task: SortTask, listener: OnTas
 
   const { maxParallelism } = task.target;
   const groupEnds = task.shard === "merged" ? [maxParallelism] : task.shard.groupEnds;
-  const name = context.scratch.newName();
-  const runs = await context.scratch.write(name, async (file) => {
-    const sorter = new Sorter(file, context.arena, mover.form, groupEnds, context.work.runSize, () =>
-      state.snapshot.pause(),
-    );
+  const { scratch, arena, work } = context;
+  const sorter = new Sorter(scratch, arena, mover.form, groupEnds, work.runSize, () =>
+    state.snapshot.pause(),
+  );
+  let runs: RunPlace[][];
+  try {
     for await (const [batch, part] of batches) {
       mover.move(batch, part);
       batch.largeValue = checksum.add(batch, rewrite.oldSaltSize);
       await sorter.add(batch);
     }
-    await sorter.spillArena();
-    return sorter.runs;
-  });
-  if (task.shard !== "merged") return { ...mover.findings, checksum, shard: { name, runs } };
+    runs = await sorter.finish();
+  } catch (error) {
+    await sorter.abandon();
+    throw error;
+  }
+  if (task.shard !== "merged") return { ...mover.findings, checksum, shard: { runs } };
   const shard = await mergeIntoShard(context, runs.flat(), maxParallelism);
-  await context.scratch.remove(name);
+  await removeRuns(scratch, runs.flat());
   return { ...mover.findings, checksum, shard };
 }
 
