@@ -1,5 +1,7 @@
 // Copies and compares the few bytes of a key or a value. A call into Node costs more than that work, and so does a loop
-// over single bytes, since the engine checks every access. So these go four bytes at a time.
+// over single bytes, since the engine checks every access. So these go a word at a time.
+
+import { bytesIn } from "./byte-reader.js";
 
 /** From this length on, the engine's own copy is quicker. */
 const FEW_WORDS = 1024;
@@ -15,32 +17,31 @@ export function copyWords(
   at: number,
 ): number {
   const length = end - start;
-  if (length >= FEW_WORDS) {
-    new Uint8Array(target.buffer, target.byteOffset + at, length).set(
-      new Uint8Array(source.buffer, source.byteOffset + start, length),
-    );
-  } else if (length >= BLOCK) {
-    // A load may have to wait for the store before it, so four come in a row. The last block overlaps the one before.
+  if (length < BLOCK) copyFew(source, start, length, target, at);
+  else if (length >= FEW_WORDS) bytesIn(source, start, end).copy(bytesIn(target, at, at + length));
+  else {
+    // The last block overlaps the one before.
     for (let next = 0; next < length; next += BLOCK) {
       const done = Math.min(next, length - BLOCK);
-      const a = source.getInt32(start + done, true);
-      const b = source.getInt32(start + done + 4, true);
-      const c = source.getInt32(start + done + 8, true);
-      const d = source.getInt32(start + done + 12, true);
-      target.setInt32(at + done, a, true);
-      target.setInt32(at + done + 4, b, true);
-      target.setInt32(at + done + 8, c, true);
-      target.setInt32(at + done + 12, d, true);
+      // A double moves eight bytes at once and keeps every bit, unless it is a NaN, whose bits the engine may change.
+      const a = source.getFloat64(start + done, true);
+      const b = source.getFloat64(start + done + 8, true);
+      if (Number.isNaN(a) || Number.isNaN(b)) {
+        copyFew(source, start + done, BLOCK, target, at + done);
+        continue;
+      }
+      target.setFloat64(at + done, a, true);
+      target.setFloat64(at + done + 8, b, true);
     }
-  } else if (length >= WORD) {
-    for (let next = 0; next < length; next += WORD) {
-      const done = Math.min(next, length - WORD);
-      target.setInt32(at + done, source.getInt32(start + done, true), true);
-    }
-  } else {
-    for (let done = 0; done < length; done++) target.setUint8(at + done, source.getUint8(start + done));
   }
   return at + length;
+}
+
+function copyFew(source: DataView, start: number, length: number, target: DataView, at: number): void {
+  let done = 0;
+  for (; done + WORD <= length; done += WORD)
+    target.setInt32(at + done, source.getInt32(start + done, true), true);
+  for (; done < length; done++) target.setUint8(at + done, source.getUint8(start + done));
 }
 
 /** How many bytes two ranges start with alike, up to `most`. */
@@ -64,6 +65,15 @@ export function compareWords(
   bLength: number,
 ): number {
   const most = Math.min(aLength, bLength);
-  const shared = sharedLength(a, aStart, b, bStart, most);
-  return shared === most ? aLength - bLength : a.getUint8(aStart + shared) - b.getUint8(bStart + shared);
+  let at = 0;
+  for (; at + WORD <= most; at += WORD) {
+    const aWord = a.getUint32(aStart + at);
+    const bWord = b.getUint32(bStart + at);
+    if (aWord !== bWord) return aWord < bWord ? -1 : 1;
+  }
+  for (; at < most; at++) {
+    const difference = a.getUint8(aStart + at) - b.getUint8(bStart + at);
+    if (difference !== 0) return difference;
+  }
+  return aLength - bLength;
 }

@@ -72,6 +72,6 @@ function readIndexRows(block: Buffer, { index, source }: Table): IndexedBlock[] 
 
 /** @param difference to the last block's size, with the sign in its lowest bit */
 function placeAfter({ offset, size }: BlockPlace, difference: number): BlockPlace {
-  const change = difference % 2 === 0 ? difference / 2 : -(difference + 1) / 2;
+  const change = (difference >>> 1) ^ -(difference & 1);
   return { offset: offset + size + BLOCK_TRAILER_SIZE, size: size + change };
 }

@@ -13,7 +13,7 @@ import type { Header } from "../format/header.js";
 import { copyWords } from "../format/words.js";
 
 /** Each batch is walked several times, which is quickest while it stays in the processor's cache. */
-const BATCH_SIZE = 128 << 10;
+const BATCH_SIZE = 256 << 10;
 
 /** Lays entries out as the canonical format has them, for the sources whose own bytes are different. */
 export class BatchBuilder {

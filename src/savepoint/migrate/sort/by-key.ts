@@ -59,6 +59,8 @@ export class RunCursor implements KeyAndValue {
   valueEnd = 0;
   /** The key group and the state of the entry in hand. */
   sortKey = 0;
+  /** Its place in the tree of RunsByKey. */
+  leaf = 0;
   /** Where in the file `bytes` starts, and how much of it is filled. */
   private offset: number;
   private filled = 0;
@@ -147,23 +149,21 @@ export interface OrderedSink {
 export class RunsByKey {
   /** How many bytes of entries it has passed on. */
   copied = 0;
-  /** The key group and the state in hand, and the runs that have entries of them. Mostly those are few of all. */
+  /** The key group and the state in hand. Mostly, few of all runs have entries of them, and only those take part. */
   private sortKey = -1;
-  private players: RunCursor[] = [];
-  /** A tournament tree: node i holds the player that comes first of those at nodes 2i and 2i + 1, and the leaves come last. */
-  private readonly winners: Int32Array;
+  /**
+   * A tree of losers. Node i holds the cursor that lost the match between the winners of nodes 2i and 2i + 1, and each
+   * cursor's own leaf comes after all those. So when the winner has moved on, it need only meet those on its way up.
+   */
+  private losers: RunCursor[] = [];
+  private first: RunCursor;
 
   /** @param cursors each with its first entry in hand */
   constructor(
     private readonly cursors: readonly RunCursor[],
     private readonly pause: () => Promise<void>,
   ) {
-    this.winners = new Int32Array(2 * cursors.length);
-    if (cursors.length > 0) this.beginTournament();
-  }
-
-  private get first(): RunCursor {
-    return this.players[this.winners[1]!]!;
+    this.first = cursors[0]!;
   }
 
   /** Passes on the entries of all key groups below `endGroup`. `onCopied` is called now and then. */
@@ -209,25 +209,32 @@ export class RunsByKey {
   }
 
   private beginTournament(): void {
-    const { cursors, winners } = this;
     this.sortKey = AT_END;
-    for (const { sortKey } of cursors) if (sortKey < this.sortKey) this.sortKey = sortKey;
-    this.players = cursors.filter(({ sortKey }) => sortKey === this.sortKey);
-    const leaves = this.players.length;
-    for (let player = 0; player < leaves; player++) winners[leaves + player] = player;
-    for (let node = leaves - 1; node > 0; node--) this.play(node);
+    for (const { sortKey } of this.cursors) if (sortKey < this.sortKey) this.sortKey = sortKey;
+    const players = this.cursors.filter(({ sortKey }) => sortKey === this.sortKey);
+    for (const [i, player] of players.entries()) player.leaf = players.length + i;
+    const winners = [...players, ...players];
+    this.losers = [...players];
+    for (let node = players.length - 1; node > 0; node--) {
+      const [left, right] = [winners[2 * node]!, winners[2 * node + 1]!];
+      const leftWins = comesFirst(left, right);
+      winners[node] = leftWins ? left : right;
+      this.losers[node] = leftWins ? right : left;
+    }
+    this.first = winners[1]!;
   }
 
   /** For after the winner has moved on. */
   private replay(): void {
-    for (let node = (this.winners[1]! + this.players.length) >> 1; node > 0; node >>= 1) this.play(node);
-  }
-
-  private play(node: number): void {
-    const { winners, players } = this;
-    const left = winners[2 * node]!;
-    const right = winners[2 * node + 1]!;
-    winners[node] = comesFirst(players[left]!, players[right]!) ? left : right;
+    const { losers } = this;
+    let winner = this.first;
+    for (let node = winner.leaf >> 1; node > 0; node >>= 1) {
+      const other = losers[node]!;
+      if (comesFirst(winner, other)) continue;
+      losers[node] = winner;
+      winner = other;
+    }
+    this.first = winner;
   }
 }
 
