@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { constants, readSync, writeSync } from "node:fs";
+import { closeSync, constants, openSync, readSync, writeSync } from "node:fs";
 import {
   copyFile,
   type FileHandle,
@@ -25,9 +25,22 @@ import { chunksOf, isInside, type Store } from "./store.js";
 // disk itself, and the bytes then stay in the cache of the core that works on them.
 const waitsForDisk = !isMainThread && workerData?.waitsForDisk === true;
 
-async function readSome(file: FileHandle, target: Uint8Array, position: number): Promise<number> {
-  if (waitsForDisk) return readSync(file.fd, target, 0, target.length, position);
-  return (await file.read(target, 0, target.length, position)).bytesRead;
+/** An open file whose read may give fewer bytes than were asked for. */
+async function openToRead(path: string) {
+  if (waitsForDisk) {
+    const fd = openSync(path, "r");
+    return {
+      readSome: async (target: Uint8Array, position: number) =>
+        readSync(fd, target, 0, target.length, position),
+      close: async () => closeSync(fd),
+    };
+  }
+  const file = await open(path, "r");
+  return {
+    readSome: async (target: Uint8Array, position: number) =>
+      (await file.read(target, 0, target.length, position)).bytesRead,
+    close: () => file.close(),
+  };
 }
 
 /**
@@ -111,11 +124,11 @@ export const disk: Store = {
   list: async (folder) => (await unless(NOT_THERE, readdir(folder))) ?? [],
 
   async open(path) {
-    const file = await open(path, "r");
+    const { readSome, close } = await openToRead(path);
     return {
       async read(target, position) {
         for (let done = 0; done < target.length; ) {
-          const length = await readSome(file, target.subarray(done), position + done);
+          const length = await readSome(target.subarray(done), position + done);
           if (length === 0)
             throw damagedSnapshot(
               `${printable(path, 300)}, byte ${position + done}: the file ends here. It is cut off`,
@@ -123,7 +136,7 @@ export const disk: Store = {
           done += length;
         }
       },
-      close: () => file.close(),
+      close,
     };
   },
 

@@ -107,7 +107,8 @@ export async function openTable(info: TableInfo, source: ByteSource): Promise<Ta
     ? await loader.load(places.tombstones, (block) => readTombstones(block, info, sequence))
     : [];
   const index = {
-    ...places.index,
+    offset: places.index.offset,
+    size: places.index.size,
     type: properties.indexType,
     hasDifferences: properties.hasDifferences,
     hasUserKeys: properties.hasUserKeys,

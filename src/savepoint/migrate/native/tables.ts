@@ -139,7 +139,7 @@ export async function* entriesOfTable(
 
   try {
     while (await rows.load()) while (copyRows() === "full") yield builder.take(rows.bytesRead);
-    yield builder.take(source.size);
+    yield builder.take(rows.bytesRead);
     if (!userKeyOf(summary.largest).equals(last.written)) throw differs("a table's last key");
   } finally {
     await rows.close();
