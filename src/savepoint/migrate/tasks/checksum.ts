@@ -3,7 +3,7 @@ import { damagedSnapshot } from "../../../core/errors.js";
 import { finishHash } from "../../../core/murmur.js";
 import { hashString } from "../../../keys/java/hash.js";
 import { type Batch, LENGTH_SIZE } from "../../format/entries.js";
-import type { Header } from "../../format/header.js";
+import type { KeyRewrite } from "../key-rewrite.js";
 
 /** A step that can be undone, so no change to one word is ever lost. The rotation keeps two changes from cancelling. */
 function mixQuickly(hash: number, word: number): number {
@@ -54,9 +54,11 @@ export class Checksum implements EntrySum {
   sum = 0;
   /** By new state id. A state counts by its name, so that an entry filed under another state is noticed. */
   private readonly stateHashes: number[];
+  private readonly hasSalts: boolean;
 
-  constructor({ states }: Header) {
-    this.stateHashes = states.map(({ name }) => hashString(name));
+  constructor({ header, salting }: KeyRewrite) {
+    this.stateHashes = header.states.map(({ name }) => hashString(name));
+    this.hasSalts = salting !== undefined;
   }
 
   /**
@@ -69,15 +71,14 @@ export class Checksum implements EntrySum {
     let hash = 0;
     let { sum } = this;
     for (const entry of entries) {
-      hash = mixQuickly(this.stateHashes[entry.newState]!, entry.newSalt);
-      hash = mixBytes(hash, view, entry.afterGroup, entry.keyEnd - saltSize);
-      // The namespace, the value's length and the value lie in a row.
-      hash = mixBytes(
-        hash,
-        view,
-        entry.keyEnd,
-        entry.blobEnd + LENGTH_SIZE + (largeValue ? 0 : entry.valueLength),
-      );
+      // The key, the namespace, the value's length and the value lie in a row, unless a salt is among them.
+      let start = entry.afterGroup;
+      hash = this.stateHashes[entry.newState]!;
+      if (this.hasSalts) {
+        hash = mixBytes(mixQuickly(hash, entry.newSalt), view, start, entry.keyEnd - saltSize);
+        start = entry.keyEnd;
+      }
+      hash = mixBytes(hash, view, start, entry.blobEnd + LENGTH_SIZE + (largeValue ? 0 : entry.valueLength));
       sum = (sum + finishHash(hash, 0)) | 0;
     }
     this.sum = sum;

@@ -63,7 +63,7 @@ export async function gather(
   // The disk goes on flushing the files while they are checked.
   const onChecked = beginStep(listener, "checking", 0.5, 1);
   const fileBytes = sum(fragments.map(({ size }) => size));
-  const checksum = new Checksum(rewriting.rewrite.header);
+  const checksum = new Checksum(rewriting.rewrite);
   let checked = 0;
   for (const written of output ? fragments : []) {
     const location = output!.locate(written.name);

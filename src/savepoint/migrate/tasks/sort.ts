@@ -69,7 +69,7 @@ export async function sort(context: TaskContext, task: SortTask, listener: OnTas
   const rewriting = await context.rewritingOf(task.target, task.groups);
   const { state, rewrite } = rewriting;
   const mover = new EntryMover(rewriting, task.held, context.work.format === "native");
-  const checksum = new Checksum(rewrite.header);
+  const checksum = new Checksum(rewrite);
   const batches = scanEntries(state, state.key.hasher, beginStep(listener, "reading", 0, 1));
   if (task.shard === "none") {
     for await (const [batch, part] of batches) mover.move(batch, part);
