@@ -6,6 +6,7 @@ import { idOfUid } from "../../src/core/operator-names.js";
 import { planSalts, Types } from "../../src/index.js";
 import { ByteWriter } from "../../src/savepoint/format/byte-writer.js";
 import { operatorChunks } from "../../src/savepoint/format/metadata-writer.js";
+import { maskedCrc, STREAM_MARKER } from "../../src/savepoint/format/snappy.js";
 import { migrateSavepoint } from "../../src/savepoint/index.js";
 import { checkSnapshotRequest, SnapshotReader } from "../../src/savepoint/keys/snapshot-reader.js";
 import { RUNNERS } from "../../src/savepoint/migrate/runner-settings.js";
@@ -138,4 +139,23 @@ export function asDeletedOnCancel(metadata) {
   const fields =
     metadata.indexOf("xp", metadata.lastIndexOf("Lorg/apache/flink/runtime/checkpoint/SnapshotType;")) + 2;
   return metadata.fill(1, fields, fields + 1);
+}
+
+/** The Snappy chunks of a file that we wrote from uncompressed state, each with its checksum first. */
+function plainChunksIn(file) {
+  const chunks = [];
+  for (let at = file.indexOf(STREAM_MARKER); at !== -1 && at < file.length; ) {
+    const end = at + 4 + file.readUIntLE(at + 1, 3);
+    if (file[at] === 1) chunks.push(file.subarray(at + 4, end));
+    at = end;
+  }
+  return chunks;
+}
+
+export const unframed = (file) => Buffer.concat(plainChunksIn(file).map((chunk) => chunk.subarray(4)));
+
+/** Sets the checksums of a file that has been edited, as if it had been written so. */
+export function resealed(file) {
+  for (const chunk of plainChunksIn(file)) chunk.writeUInt32LE(maskedCrc(chunk.subarray(4)));
+  return file;
 }

@@ -3,7 +3,7 @@
 import { messageOf } from "../../core/errors.js";
 import { type ByteSource, StreamReader } from "./byte-source.js";
 import type { GroupSpan } from "./handles.js";
-import { CHUNK_HEADER_SIZE, MAX_CHUNK_SIZE, readChunk } from "./snappy.js";
+import { CHUNK_HEADER_SIZE, MAX_CHUNK_SIZE, MAX_PLAIN_SIZE, readChunk } from "./snappy.js";
 
 export interface GroupBytes {
   reader: StreamReader;
@@ -36,29 +36,30 @@ async function* uncompressGroups(
   spans: readonly GroupSpan[],
   ends: number[],
 ): AsyncGenerator<Buffer> {
-  let gathered: Uint8Array[] = [];
+  const gathered = Buffer.allocUnsafe(CHUNK_SIZE + MAX_PLAIN_SIZE);
+  let filled = 0;
   let total = 0;
-  let passedOn = 0;
   try {
     for (const { end } of spans) {
       while (stored.offset < end) {
-        if (total - passedOn >= CHUNK_SIZE || (gathered.length > 0 && stored.position === stored.end)) {
-          yield Buffer.concat(gathered);
-          gathered = [];
-          passedOn = total;
+        if (filled >= CHUNK_SIZE || (filled > 0 && stored.position === stored.end)) {
+          yield gathered.subarray(0, filled);
+          filled = 0;
         }
         const plain = await stored.whole(() => nextChunk(stored, end));
-        gathered.push(plain);
+        gathered.set(plain, filled);
+        filled += plain.length;
         total += plain.length;
       }
       ends.push(total);
     }
-    yield Buffer.concat(gathered);
+    yield gathered.subarray(0, filled);
   } finally {
     await stored.close();
   }
 }
 
+/** Its bytes hold only until `stored` loads more. */
 function nextChunk(stored: StreamReader, groupEnd: number): Uint8Array {
   const start = stored.position;
   const damaged = (problem: string) => stored.error(`${problem}. The file is damaged`, start);
@@ -66,7 +67,7 @@ function nextChunk(stored: StreamReader, groupEnd: number): Uint8Array {
   const length = room < 0 ? 0 : stored.bytes.readUIntLE(stored.skip(CHUNK_HEADER_SIZE) + 1, 3);
   if (length > MAX_CHUNK_SIZE) throw damaged(`no Snappy chunk can have ${length} bytes`);
   if (length > room) throw damaged("a Snappy chunk runs past the end of its key group");
-  const body = stored.take(length);
+  const body = stored.bytes.subarray(stored.skip(length), stored.position);
   try {
     return readChunk(stored.bytes[start]!, body);
   } catch (error) {

@@ -3,6 +3,7 @@
 import * as crc32c from "crc-32/crc32c.js";
 import { snappyCompressor, snappyUncompressor } from "hysnappy";
 import { damagedSnapshot, located } from "../../core/errors.js";
+import type { BufferedWriter } from "./buffered-writer.js";
 
 export const CHUNK_HEADER_SIZE = 4;
 /** The format's limit on the plain bytes of a chunk. */
@@ -63,14 +64,24 @@ export function compressBlock(plain: Uint8Array): Buffer {
   return Buffer.from(block.buffer, block.byteOffset, block.length);
 }
 
-/** One chunk, with its header, for at most `MAX_PLAIN_SIZE` bytes. */
-export function writeChunk(plain: Uint8Array): Buffer {
-  const block = compressBlock(plain);
-  const data = block.length < plain.length ? block : plain;
-  const chunk = Buffer.allocUnsafe(CHUNK_HEADER_SIZE + CHECKSUM_SIZE + data.length);
-  chunk[0] = data === block ? CHUNK_TYPE.compressed : CHUNK_TYPE.plain;
-  chunk.writeUIntLE(CHECKSUM_SIZE + data.length, 1, 3);
-  chunk.writeUInt32LE(maskedCrc(plain), CHUNK_HEADER_SIZE);
-  chunk.set(data, CHUNK_HEADER_SIZE + CHECKSUM_SIZE);
-  return chunk;
+/**
+ * Writes one chunk, of at most `MAX_PLAIN_SIZE` bytes.
+ * @param shrinks whether to try to compress it. The format lets any chunk stay plain
+ */
+export function writeChunk(file: BufferedWriter, plain: Buffer, shrinks: boolean): void {
+  const block = shrinks ? compressBlock(plain) : plain;
+  const isPlain = block.length >= plain.length;
+  const data = isPlain ? plain : block;
+  const head = Buffer.allocUnsafe(CHUNK_HEADER_SIZE + CHECKSUM_SIZE);
+  head[0] = isPlain ? CHUNK_TYPE.plain : CHUNK_TYPE.compressed;
+  head.writeUIntLE(CHECKSUM_SIZE + data.length, 1, 3);
+  head.writeUInt32LE(maskedCrc(plain), CHUNK_HEADER_SIZE);
+  file.write(head);
+  file.write(data);
+}
+
+/** The most bytes that the frames add to some streams, which have `size` plain bytes in all. */
+export function framingSize(streams: number, size: number): number {
+  const chunks = streams + Math.floor(size / MAX_PLAIN_SIZE);
+  return streams * STREAM_MARKER.length + chunks * (CHUNK_HEADER_SIZE + CHECKSUM_SIZE);
 }

@@ -30,6 +30,8 @@ export interface KeyRewrite {
   hasher: KeyHasher | undefined;
   /** Whether all its state is in the canonical format already. */
   wasCanonical: boolean;
+  /** Whether any of it is compressed. All of it then is afterwards. */
+  wasCompressed: boolean;
   /** Whether the job keeps its timers on the heap, and so in raw keyed state. */
   hasRawTimers: boolean;
   /** The bytes of salt at the end of a key, before and after. */
@@ -54,7 +56,9 @@ export interface Rewriting {
 
 /** All that an operator's rewrite depends on is among the arguments, so every task that works it out gets the same. */
 export function rewriteOf({ key, parts }: KeyedState, salts: SaltPlans | undefined): KeyRewrite {
-  const header = mergeHeaders(parts as ReadablePart[]);
+  // GroupWriter says why it is marked so in any case.
+  const header = { ...mergeHeaders(parts as ReadablePart[]), compressed: true };
+  const wasCompressed = parts.some((part) => part.header?.compressed);
   const wasCanonical = parts.every(isCanonical);
   const hasRawTimers = parts.some(({ timers }) => timers !== undefined);
   if (!salts) {
@@ -64,6 +68,7 @@ export function rewriteOf({ key, parts }: KeyedState, salts: SaltPlans | undefin
       type,
       hasher,
       wasCanonical,
+      wasCompressed,
       hasRawTimers,
       oldSaltSize: 0,
       newSaltSize: 0,
@@ -81,6 +86,7 @@ export function rewriteOf({ key, parts }: KeyedState, salts: SaltPlans | undefin
     type: newKey.type,
     hasher: hasherOf(newKey.hash),
     wasCanonical,
+    wasCompressed,
     hasRawTimers,
     oldSaltSize: wasSalted ? SALT_SIZE : 0,
     newSaltSize: willBeSalted ? SALT_SIZE : 0,

@@ -10,6 +10,7 @@ import {
   savepointTail,
   type WrittenGroups,
 } from "../format/metadata-writer.js";
+import { framingSize } from "../format/snappy.js";
 import type { Snapshot } from "../state/snapshot.js";
 import { storedKeyGroupLoads } from "../state/stored-loads.js";
 import type { CarriedOperator } from "./carry.js";
@@ -98,7 +99,7 @@ async function reportOn(
   const { entries, keysMoved, before, after } = counts;
   const headerSize = writeHeader(rewrite.header).length;
   // Only what compression makes of the entries cannot be counted as they pass.
-  const loads = rewrite.header.compressed
+  const loads = rewrite.wasCompressed
     ? Array.from(
         byFile(gathered!.fragments).values(),
         (fragments) => joinedStream(fragments).size - headerSize,
@@ -216,6 +217,9 @@ class RoomNeeded {
         8 * counts.entries +
         maxParallelism * perGroup +
         parallelism * header.states.length * SMALLEST_TABLE;
+    } else if (!gathered) {
+      const groupsHeld = counts.after.bytes.filter((size) => size > 0).length;
+      this.output += framingSize(groupsHeld, sum(loads) + sorting.repeatedIds);
     }
     return subtasks.map((keyed) => ({ keyed, rawKeyed: null }));
   }

@@ -49,7 +49,7 @@ export const isSurveyed = ({ state, rewrite, copied }: Conversion, settings: Mig
 
 /** How well entries compress depends on their neighbours, so a dry run learns that size only by sorting them. */
 export const isGathered = ({ rewrite }: Conversion, { dryRun }: MigrateSettings): boolean =>
-  rewrite !== undefined && (!dryRun || rewrite.header.compressed);
+  rewrite !== undefined && (!dryRun || rewrite.wasCompressed);
 
 export async function makeSchedule(
   conversions: readonly Conversion[],

@@ -45,7 +45,6 @@ export function whyNotMergeable(parts: readonly ReadablePart[], allowMixed: bool
 export function mergeHeaders(parts: readonly ReadablePart[]): Header {
   return {
     ...parts[0]!.header,
-    compressed: parts.some(({ header }) => header.compressed),
     states: Array.from(firstOfEach(parts).values(), ({ state }) => state),
   };
 }

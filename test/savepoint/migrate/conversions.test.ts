@@ -26,6 +26,7 @@ import {
   migrate,
   planWith,
   readingOf,
+  resealed,
   salting,
   withUid,
   workbench,
@@ -257,11 +258,8 @@ describe("salts", SLOW, () => {
     );
     const { path } = await migrated(await bench.only("awkward", "pairs"), { maxParallelism: 2 });
     for (const name of readdirSync(path)) {
-      writeFileSync(
-        join(path, name),
-        readFileSync(join(path, name), "latin1").replace(twin, "tenant-0"),
-        "latin1",
-      );
+      const edited = readFileSync(join(path, name), "latin1").replace(twin, "tenant-0");
+      writeFileSync(join(path, name), resealed(Buffer.from(edited, "latin1")));
     }
     return path;
   }
@@ -485,6 +483,13 @@ describe("the output folder", SLOW, () => {
       (bytes) => bytes.includes("tenant-0") && bytes.length - 3,
       /checksum of its entries/,
     ],
+    [
+      "a chunk's checksum",
+      "tenants",
+      "states",
+      (bytes) => bytes.includes("tenant-0") && bytes.indexOf("sNaPpY") + 10,
+      /what was written cannot be read back.*Check the disk.*Snappy checksum/,
+    ],
     ["a header", "tenants", "states", (bytes) => bytes.includes("tenant-0") && 600, /its header/],
     [
       "operator state",
@@ -495,7 +500,7 @@ describe("the output folder", SLOW, () => {
     ],
     // No reader could tell that the checkpoint's id is wrong.
     ["_metadata", "tenants", "states", (_, name) => name.startsWith("_metadata") && 15, /in its _metadata/],
-  ])("is removed if the disk changes %s before it is checked", async (_, name, uid, placeIn, message) => {
+  ])("is removed if the disk changes %s before it is checked", async (what, name, uid, placeIn, message) => {
     const out = bench.newPath();
     const input = await bench.only(name, uid);
     let changed = false;
@@ -506,7 +511,8 @@ describe("the output folder", SLOW, () => {
         const at = placeIn(bytes, file);
         if (!at) continue;
         changed = true;
-        writeFileSync(join(out, file), bytes.fill(bytes[at] ^ 1, at, at + 1));
+        bytes[at] ^= 1;
+        writeFileSync(join(out, file), what === "a value" ? resealed(bytes) : bytes);
       }
     };
     await expect(migrateSavepoint(input, out, { ...M, onProgress })).rejects.toThrow(message);

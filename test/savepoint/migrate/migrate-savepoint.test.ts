@@ -13,7 +13,17 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { migrateSavepoint, readSavepoint } from "../../../src/savepoint/index.js";
 import { range, SLOW, total } from "../../helpers.js";
-import { editable, fixture, migrate, planWith, salting, withUid, workbench } from "../fixtures.js";
+import {
+  editable,
+  fixture,
+  migrate,
+  planWith,
+  resealed,
+  salting,
+  unframed,
+  withUid,
+  workbench,
+} from "../fixtures.js";
 import { keysIn } from "../readings.js";
 
 const bench = workbench();
@@ -227,7 +237,7 @@ describe("sizes", SLOW, () => {
     const input = await bench.withEntries(values.map((value, i) => [Buffer.of(i), value]));
     const { path, operators } = await migrate(input, bench.newPath(), M, { runSize: 1 << 20 });
     const files = (await editable(path)).operators[0].subtasks.map(({ keyed }) =>
-      readFileSync(join(path, keyed.stream.path)),
+      unframed(readFileSync(join(path, keyed.stream.path))),
     );
     expect(values.map((value) => files.some((file) => file.includes(value)))).toEqual(values.map(() => true));
     expect([operators[0].entries, (await keysIn(path))[0].bytes]).toEqual([
@@ -248,7 +258,11 @@ describe("sizes", SLOW, () => {
       const file =
         step === "checking" &&
         readdirSync(out).find((name) => name[0] !== "_" && statSync(join(out, name)).size > 5 << 20);
-      if (file) writeFileSync(join(out, file), readFileSync(join(out, file)).fill(1, 3 << 20, (3 << 20) + 2));
+      if (file)
+        writeFileSync(
+          join(out, file),
+          resealed(readFileSync(join(out, file)).fill(1, 3 << 20, (3 << 20) + 2)),
+        );
     };
     await expect(migrateSavepoint(input, out, { ...M, onProgress })).rejects.toThrow(
       /checksum of its entries/,

@@ -187,7 +187,7 @@ describe("both workers end, and nothing is left", SLOW, () => {
       return writeSync(fd, isValue ? bytes.with(-3, bytes.at(-3) ^ 1) : bytes);
     };`);
     const input = await bench.withEntries([[Buffer.of(), Buffer.from("a value")]]);
-    await expectFailure(input, () => ({}), /checksum of its entries/, tampering);
+    await expectFailure(input, () => ({}), /cannot be read back/, tampering);
   });
 
   // One worker writes two of the three subtasks. No later file would bring a failure of the second to light.

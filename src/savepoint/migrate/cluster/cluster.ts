@@ -62,7 +62,7 @@ function scratchOfATask({ conversions, settings, out }: CheckedMigration): numbe
     .filter(isRewrite)
     .map(
       ({ state, rewrite }) =>
-        storedSize(state) * (rewrite.wasCanonical && !rewrite.header.compressed ? 1 : UNPACKED),
+        storedSize(state) * (rewrite.wasCanonical && !rewrite.wasCompressed ? 1 : UNPACKED),
     );
   return (2 * sum(sizes)) / settings.tasks!;
 }

@@ -1,5 +1,5 @@
 import { crc32 } from "node:zlib";
-import { damagedSnapshot } from "../../../core/errors.js";
+import { damagedSnapshot, type KeyGroupsError, located, messageOf } from "../../../core/errors.js";
 import { finishHash } from "../../../core/murmur.js";
 import { hashString } from "../../../keys/java/hash.js";
 import { type Batch, LENGTH_SIZE } from "../../format/entries.js";
@@ -97,9 +97,18 @@ export class Checksum implements EntrySum {
   }
 }
 
+const WRITTEN = "what was written";
+
 /** The error for a result that is not what it must be. */
 export function differs(what: string): Error {
   return damagedSnapshot(
-    `what was written differs from the input in ${what}, so it is no savepoint. Check the disk, and try again`,
+    `${WRITTEN} differs from the input in ${what}, so it is no savepoint. Check the disk, and try again`,
   );
+}
+
+/** A reader's error says that a file is damaged. This adds that it is one of ours, so that nobody doubts the input. */
+export function blamingOutput(error: unknown): unknown {
+  const isDamage = (error as KeyGroupsError | undefined)?.code === "ERR_DAMAGED_SNAPSHOT";
+  if (!isDamage || messageOf(error).startsWith(WRITTEN)) return error;
+  return located(`${WRITTEN} cannot be read back. Check the disk, and try again`, error);
 }

@@ -20,7 +20,7 @@ import { beginStep, type OnTaskProgress } from "../progress.js";
 import { type MergedRuns, merging, withFewerRuns } from "../sort/merge.js";
 import { type RunPlace, removeRuns } from "../sort/runs.js";
 import { fetchRuns } from "../sort/shards.js";
-import { Checksum, differs, type EntrySum } from "./checksum.js";
+import { blamingOutput, Checksum, differs, type EntrySum } from "./checksum.js";
 import type { TaskContext, TaskTarget } from "./context.js";
 import { type Fragment, fragmentOf, keyedFileOf, spansIn } from "./fragments.js";
 
@@ -142,7 +142,7 @@ function fileToNowhere(): OutputFile {
 
 async function writeGroups(
   file: OutputFile,
-  { state: { operator }, maxParallelism, rewrite: { header } }: Rewriting,
+  { state: { operator }, maxParallelism, rewrite: { header, wasCompressed } }: Rewriting,
   { first, end }: IndexRange,
   sorted: MergedRuns,
   onCopied: () => void,
@@ -153,7 +153,7 @@ async function writeGroups(
   if (!startsFile || !endsFile) file.crc = 0;
   if (startsFile) file.writer.write(writeHeader(header));
 
-  const groups = new GroupWriter(file.writer, header.compressed);
+  const groups = new GroupWriter(file.writer, wasCompressed);
   const startSegment = (group: number, stateId: number) => {
     groups.startState(group, stateId);
     return groups.plain;
@@ -183,12 +183,16 @@ async function readBack(
   checksum: Checksum,
   onRead: (done: number) => Promise<void>,
 ): Promise<void> {
-  for await (const stored of batches) {
-    for await (const batch of hashBatch(stored, hasher, maxParallelism)) {
-      takeAsMoved(batch, newSaltSize);
-      for await (const _ of checksum.add(batch, newSaltSize) ?? []) await onRead(batch.done);
+  try {
+    for await (const stored of batches) {
+      for await (const batch of hashBatch(stored, hasher, maxParallelism)) {
+        takeAsMoved(batch, newSaltSize);
+        for await (const _ of checksum.add(batch, newSaltSize) ?? []) await onRead(batch.done);
+      }
+      await onRead(stored.done);
     }
-    await onRead(stored.done);
+  } catch (error) {
+    throw blamingOutput(error);
   }
 }
 
