@@ -26,7 +26,7 @@ const ROOMS = {
   input: ["node:", "lossless-json", "@exodus/bytes"],
   "savepoint/io": ["node:", "@aws-sdk/client-s3"],
   "savepoint/format": ["hysnappy", "crc-32"],
-  "savepoint/rocksdb": ["node:zlib", "fzstd", "hash-wasm", "hyparquet-compressors"],
+  "savepoint/rocksdb": ["node:zlib", "fzstd", "hash-wasm", "hyparquet-compressors", "snappyjs"],
   "savepoint/state": ["node:timers"],
   "savepoint/keys": ["node:child_process", "node:path", "node:util"],
   "savepoint/migrate": ["node:", "js-yaml", "../package.json"],

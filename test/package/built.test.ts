@@ -8,7 +8,7 @@ import { bundledSize } from "./bundle.js";
 import { userProject } from "./project.js";
 
 const project = userProject();
-const OF_SNAPSHOTS = ["crc-32", "fzstd", "hash-wasm", "hyparquet-compressors", "hysnappy"];
+const OF_SNAPSHOTS = ["crc-32", "fzstd", "hash-wasm", "hyparquet-compressors", "hysnappy", "snappyjs"];
 
 // Every export is kept for good, so adding one is a decision.
 const EXPORTS = {
@@ -121,20 +121,7 @@ describe("the built package", SLOW, () => {
   });
 
   test.each([
-    [
-      "cli.cjs",
-      [
-        "@exodus/bytes",
-        "commander",
-        "crc-32",
-        "fzstd",
-        "hash-wasm",
-        "hyparquet-compressors",
-        "hysnappy",
-        "js-yaml",
-        "lossless-json",
-      ],
-    ],
+    ["cli.cjs", ["@exodus/bytes", "commander", ...OF_SNAPSHOTS, "js-yaml", "lossless-json"]],
     ["job.js", []],
     ["job.cjs", []],
     ["workflows.cjs", ["@exodus/bytes", ...OF_SNAPSHOTS, "js-yaml", "lossless-json"]],
@@ -148,7 +135,7 @@ describe("the built package", SLOW, () => {
     const notices = Array.from(loaded, textOf)
       .join("")
       .matchAll(/Bundled: (\S+) .*\n[^*]*?(Permission is hereby granted|Apache License)/g);
-    expect(Array.from(notices, (match) => match[1]).sort()).toEqual(libraries);
+    expect(Array.from(notices, (match) => match[1]).sort()).toEqual(libraries.toSorted());
   });
 
   test("is under 3.5 MB", () => {

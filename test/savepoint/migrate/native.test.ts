@@ -4,6 +4,7 @@ import { existsSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { afterEach, describe, expect, test, vi } from "vitest";
 import { readSavepointKeys } from "../../../src/savepoint/index.js";
+import { disk } from "../../../src/savepoint/io/disk.js";
 import { runClusterTask } from "../../../src/savepoint/migrate/cluster/cluster-task.js";
 import { TableWriter } from "../../../src/savepoint/rocksdb/table-writer.js";
 import { cli, cliJson, output, range, SLOW, total } from "../../helpers.js";
@@ -74,4 +75,19 @@ test("a canonical savepoint is refused, and so are the heap's keys that would mo
   expect(
     output(cli(["migrate", fixture("heap-native"), "--dry-run", "-m", "128", "--format", "native"])),
   ).toContain("every check passed");
+});
+
+test("the sorted runs of one portion of the key groups are removed before the next is written", async () => {
+  const steps = [];
+  const { create, remove } = disk;
+  vi.spyOn(disk, "create").mockImplementation((path, protection) => {
+    steps.push(path.includes("_sorting") ? "sort" : "write");
+    return create(path, protection);
+  });
+  vi.spyOn(disk, "remove").mockImplementation((path) => {
+    steps.push("remove");
+    return remove(path);
+  });
+  await migrate(INPUTS[0][1], newPath(), NATIVE, { runSize: 512 });
+  expect(steps.join(" ")).toContain("write remove write");
 });
