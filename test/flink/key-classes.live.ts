@@ -76,6 +76,9 @@ describe.each([
     expect(
       await finish({ operators, config: setting(720) }, migrated(saved, "-m", "720", ...CLASSPATH)),
     ).toEqual(expected);
+    if (kind === "canonical") return;
+    const native = migrated(saved, "-m", "720", "--format", "native", ...CLASSPATH);
+    expect(await finish({ operators, config: setting(720, config) }, native)).toEqual(expected);
   });
 
   test("serves savepoint, skew, sweep and tune, and promises no salt plan", async () => {

@@ -3,6 +3,7 @@
 import { mkdirSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
+import { idOfUid } from "../../src/core/operator-names.js";
 import { BufferedWriter } from "../../src/savepoint/format/buffered-writer.js";
 import { viewOf } from "../../src/savepoint/format/byte-reader.js";
 import { blockChecksum, CHECKSUM_TYPE } from "../../src/savepoint/rocksdb/blocks.js";
@@ -10,7 +11,16 @@ import { filesOfNewDatabase } from "../../src/savepoint/rocksdb/database-writer.
 import { TableWriter } from "../../src/savepoint/rocksdb/table-writer.js";
 import { cli, range } from "../helpers.js";
 import { metadataOf, migrate, WORKERS } from "../savepoint/fixtures.js";
-import { HEAP_TIMERS, IN_FILES, INCREMENTAL, MERGED, onTenants, QUERIES } from "./cases/state-jobs.js";
+import { keysIn } from "../savepoint/readings.js";
+import {
+  HEAP_TIMERS,
+  IN_FILES,
+  INCREMENTAL,
+  MERGED,
+  onTenants,
+  QUERIES,
+  TENANTS,
+} from "./cases/state-jobs.js";
 import { flinkVersion } from "./harness/jvm.js";
 import { useFlink } from "./harness/live.js";
 import { migrations, naming, setting, sourcesOf } from "./harness/migrations.js";
@@ -118,6 +128,26 @@ describe.each([
     if (mode === "NO_CLAIM") rmSync(moved.path, { recursive: true });
     expect(await finish(at(720, job), { ...later, timersDue: saved.timersDue })).toEqual(expected);
   });
+});
+
+test("the restored job compacts our tables, and so drops the keys whose TTL has run out", async () => {
+  const DAY = 86_400_000;
+  const jobWith = (ttl, keys, more) => ({
+    operators: [{ kind: "expiring", type: "String", keys, ttl }],
+    records: 100_000,
+    parallelism: 1,
+    config: { ...INCREMENTAL, ...more },
+  });
+  const moved = migrated(await save(jobWith(DAY, TENANTS), 300, "native"), "-m", "720", ...NATIVE);
+  // Flink drops a key that nobody reads only when it compacts. Other keys and small memtables make it do so.
+  const others = range(5000, (i) => `other-${i}`);
+  async function tenantsLeft(ttl) {
+    const job = at(720, jobWith(ttl, others, { "state.backend.rocksdb.writebuffer.size": "64kb" }));
+    const later = await save({ ...job, restore: moved.path }, 60_000, "checkpoint");
+    const keys = await keysIn(later.path, idOfUid("expiring"));
+    return keys.filter(({ json }) => TENANTS.includes(json)).length;
+  }
+  expect([await tenantsLeft(DAY), await tenantsLeft(1)]).toEqual([TENANTS.length, 0]);
 });
 
 test("SQL's aggregates, joins, windows and Top-N move from a native savepoint", async () => {

@@ -88,6 +88,22 @@ class StateFunctions {
         }
     }
 
+    static class Expiring extends RichMapFunction<Long, Long> {
+        private final long millis;
+
+        Expiring(long millis) {
+            this.millis = millis;
+        }
+
+        @Override
+        public Long map(Long n) throws Exception {
+            var seen = new ValueStateDescriptor<>("seen", Types.LONG);
+            seen.enableTimeToLive(StateTtlConfig.newBuilder(Duration.ofMillis(millis)).build());
+            getRuntimeContext().getState(seen).update(n);
+            return n;
+        }
+    }
+
     /** Has a state, and nothing in it. */
     static class Cleared extends RichMapFunction<Long, Long> {
         @Override

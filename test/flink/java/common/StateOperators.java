@@ -47,6 +47,7 @@ class StateOperators {
             case "states" -> keyed.process(new StateFunctions.EveryKind(uid, spec.path("clock").asBoolean()));
             case "sparse" -> keyed.map(new StateFunctions.Sparse());
             case "churn" -> keyed.map(new StateFunctions.Churn());
+            case "expiring" -> keyed.map(new StateFunctions.Expiring(spec.get("ttl").asLong()));
             case "cleared" -> keyed.map(new StateFunctions.Cleared());
             case "unkeyed" -> numbers.rebalance().map(new StateFunctions.Unkeyed());
             case "mixed" -> keyed.map(new StateFunctions.Mixed());
