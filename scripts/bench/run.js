@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { compile } from "../../test/flink/harness/jvm.js";
 import { alone } from "./alone.js";
 import { besideCopy, besideS3 } from "./copies.js";
-import { downtime } from "./downtime.js";
+import { downtimeInMinio, downtimeOnDisk } from "./downtime.js";
 import { files } from "./files.js";
 import { counterCost, keyGroupCost } from "./key-groups.js";
 import { keys } from "./keys.js";
@@ -30,7 +30,8 @@ const PARTS = {
   memory: memoryAtScale,
   groups: keyGroupCost,
   counter: counterCost,
-  downtime,
+  downtime: downtimeOnDisk,
+  "downtime-s3": downtimeInMinio,
   tasks,
   page,
 };

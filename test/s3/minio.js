@@ -29,7 +29,7 @@ export function useAwsSettings(settings) {
   for (const [name, value] of Object.entries(settings)) if (value !== undefined) process.env[name] = value;
 }
 
-export async function startMinio() {
+export async function startMinio(region = REGION) {
   if (!process.env.MINIO)
     throw new Error("Set MINIO to the minio program. docs/contributing.md says how to get it");
   const folder = mkdtempSync(join(tmpdir(), "minio-"));
@@ -37,7 +37,7 @@ export async function startMinio() {
   const env = {
     MINIO_ROOT_USER: "tester",
     MINIO_ROOT_PASSWORD: SECRET,
-    MINIO_SITE_REGION: REGION,
+    MINIO_SITE_REGION: region,
     MINIO_UPDATE: "off",
     MINIO_BROWSER: "off",
     MINIO_KMS_SECRET_KEY: `${KMS_KEY}:${Buffer.alloc(32, SECRET).toString("base64")}`,
@@ -48,7 +48,7 @@ export async function startMinio() {
     ["server", "--quiet", "--address", `127.0.0.1:${port}`, join(folder, "data")],
     { env, stdio: "ignore" },
   );
-  useAwsSettings(awsSettings(port));
+  useAwsSettings({ ...awsSettings(port), AWS_REGION: region });
   const { S3, paginateListObjectsV2 } = await import("@aws-sdk/client-s3");
   const s3 = new S3({ forcePathStyle: true, endpoint: process.env.AWS_ENDPOINT_URL });
   for (let tries = 100; ; tries--) {
