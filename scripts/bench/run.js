@@ -10,6 +10,7 @@ import { downtimeInMinio, downtimeOnDisk } from "./downtime.js";
 import { files } from "./files.js";
 import { counterCost, keyGroupCost } from "./key-groups.js";
 import { keys } from "./keys.js";
+import { mendBySteps } from "./mend.js";
 import { page } from "./page.js";
 import { memoryAtScale, ownClasses, rocksdb, savepoints } from "./savepoints.js";
 import { searches } from "./searches.js";
@@ -32,6 +33,7 @@ const PARTS = {
   counter: counterCost,
   downtime: downtimeOnDisk,
   "downtime-s3": downtimeInMinio,
+  mend: mendBySteps,
   tasks,
   page,
 };
