@@ -20,6 +20,28 @@ export async function until(condition) {
   }
 }
 
+const lib = () => join(flinkLib(), "*");
+
+export function packJob(folder, classPath, mainClass) {
+  const [jar, classes] = [join(folder, "job.jar"), classPath.split(delimiter)[0]];
+  execFileSync("jar", ["--create", "--file", jar, "--main-class", mainClass, "-C", classes, "."]);
+  return jar;
+}
+
+/** Returns the path of Flink's command, for a cluster at a port of this machine. */
+export function writeClient(folder, port) {
+  const client = join(folder, "client");
+  mkdirSync(client);
+  writeFileSync(
+    join(client, "config.yaml"),
+    `rest.address: 127.0.0.1\njobmanager.rpc.address: 127.0.0.1\nrest.port: ${port}\n`,
+  );
+  const flink = join(client, "flink");
+  const java = `java ${OPENS.join(" ")} -cp "${lib()}" org.apache.flink.client.cli.CliFrontend`;
+  writeFileSync(flink, `#!/bin/sh\nFLINK_CONF_DIR="${client}" exec ${java} "$@"\n`, { mode: 0o755 });
+  return flink;
+}
+
 const diskIn = (folder) => ({
   savepoints: `file://${folder}/savepoints`,
   jars: [],
@@ -72,12 +94,10 @@ async function minio() {
 /** @param where "disk" or "minio" */
 export async function startCluster(parent, classPath, where) {
   const folder = mkdtempSync(join(parent, "cluster-"));
-  const [lib, jar] = [join(flinkLib(), "*"), join(folder, "job.jar")];
-  const classes = classPath.split(delimiter)[0];
-  execFileSync("jar", ["--create", "--file", jar, "--main-class", "DowntimeJob", "-C", classes, "."]);
+  const jar = packJob(folder, classPath, "DowntimeJob");
 
   const store = where === "disk" ? diskIn(folder) : await minio();
-  const cluster = standaloneCluster([lib, ...store.jars].join(delimiter), folder, OPENS);
+  const cluster = standaloneCluster([lib(), ...store.jars].join(delimiter), folder, OPENS);
   const port = await cluster.start({
     "taskmanager.numberOfTaskSlots": 2,
     "taskmanager.memory.managed.size": "1g",
@@ -87,16 +107,7 @@ export async function startCluster(parent, classPath, where) {
   });
   cluster.addTaskManager();
 
-  const client = join(folder, "client");
-  mkdirSync(client);
-  writeFileSync(
-    join(client, "config.yaml"),
-    `rest.address: 127.0.0.1\njobmanager.rpc.address: 127.0.0.1\nrest.port: ${port}\n`,
-  );
-  const flink = join(client, "flink");
-  const java = `java ${OPENS.join(" ")} -cp "${lib}" org.apache.flink.client.cli.CliFrontend`;
-  writeFileSync(flink, `#!/bin/sh\nFLINK_CONF_DIR="${client}" exec ${java} "$@"\n`, { mode: 0o755 });
-
+  const flink = writeClient(folder, port);
   const address = `http://127.0.0.1:${port}`;
   const rest = async (route, body) =>
     (await fetch(address + route, body && { method: "POST", body: JSON.stringify(body) })).json();

@@ -5,6 +5,7 @@ import { cpus, tmpdir } from "node:os";
 import { join } from "node:path";
 import { compile } from "../../test/flink/harness/jvm.js";
 import { alone } from "./alone.js";
+import { changes } from "./changes.js";
 import { besideCopy, besideS3 } from "./copies.js";
 import { downtimeInMinio, downtimeOnDisk } from "./downtime.js";
 import { files } from "./files.js";
@@ -34,6 +35,7 @@ const PARTS = {
   downtime: downtimeOnDisk,
   "downtime-s3": downtimeInMinio,
   mend: mendBySteps,
+  changes,
   tasks,
   page,
 };
