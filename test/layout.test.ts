@@ -24,6 +24,7 @@ const ROOMS = {
   emit: [],
   job: ["node:"],
   input: ["node:", "lossless-json", "@exodus/bytes"],
+  "savepoint/buffer-pool.ts": [],
   "savepoint/io": ["node:", "@aws-sdk/client-s3"],
   "savepoint/format": ["hysnappy", "crc-32"],
   "savepoint/rocksdb": ["node:zlib", "fzstd", "hash-wasm", "hyparquet-compressors", "snappyjs"],

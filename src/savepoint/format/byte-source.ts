@@ -1,3 +1,4 @@
+import { borrow, giveBack } from "../buffer-pool.js";
 import { ByteReader, NOT_LOADED, type Place, viewOf } from "./byte-reader.js";
 
 /** Some bytes that lie somewhere: a file, or a part of one. It is all that the formats know of I/O. */
@@ -30,8 +31,15 @@ export async function loadRange(source: ByteSource, start: number, end: number):
 /** The same bytes, fetched a chunk of this size at a time and never ahead. It is for a reader that may stop early. */
 export function sparingly(source: ByteSource, size: number): ByteSource {
   async function* chunks(start: number, end: number): AsyncGenerator<Buffer> {
-    for (let position = start; position < end; position += size) {
-      yield (await loadRange(source, position, Math.min(end, position + size))).bytes;
+    const buffer = borrow(Math.min(size, end - start));
+    try {
+      for (let position = start; position < end; position += size) {
+        const chunk = buffer.subarray(0, Math.min(size, end - position));
+        await source.read(chunk, position);
+        yield chunk;
+      }
+    } finally {
+      giveBack(buffer);
     }
   }
   return { ...source, chunks };
@@ -39,17 +47,19 @@ export function sparingly(source: ByteSource, size: number): ByteSource {
 
 /** The same bytes, for many small reads that lie close together. It keeps the last window of this size that it fetched. */
 export function windowed(source: ByteSource, size: number): ByteSource {
-  let window: ByteReader | undefined;
+  let window: { start: number; bytes: Buffer } | undefined;
   async function read(target: Uint8Array, position: number): Promise<void> {
     if (target.length > size / 2) return source.read(target, position);
-    let held = window;
-    if (!held || position < held.origin || position + target.length > held.origin + held.end) {
+    const end = position + target.length;
+    if (!window || position < window.start || end > window.start + window.bytes.length) {
       // Windows overlap by half, so that any small read lies within one.
       const start = source.size <= size ? 0 : position - (position % (size / 2));
-      held = await loadRange(source, start, Math.min(source.size, start + size));
-      window = held;
+      const bytes = borrow(Math.min(size, source.size - start));
+      await source.read(bytes, start);
+      if (window) giveBack(window.bytes);
+      window = { start, bytes };
     }
-    held.bytes.copy(target, 0, position - held.origin, position - held.origin + target.length);
+    window.bytes.copy(target, 0, position - window.start, end - window.start);
   }
   return sparingly({ ...source, read }, size / 4);
 }
@@ -82,9 +92,10 @@ export class StreamReader extends ByteReader {
     if (done) return false;
     const kept = this.end - this.position;
     const fits = kept + chunk.length <= this.bytes.length;
-    const window = fits ? this.bytes : Buffer.allocUnsafe(2 * kept + chunk.length);
+    const window = fits ? this.bytes : borrow(2 * kept + chunk.length);
     if (!fits || this.position > 0) this.bytes.copy(window, 0, this.position, this.end);
     window.set(chunk, kept);
+    if (!fits) giveBack(this.bytes);
     this.bytes = window;
     this.view = viewOf(window);
     this.origin += this.position;
@@ -110,7 +121,10 @@ export class StreamReader extends ByteReader {
     }
   }
 
+  /** Its window is another's from then on. */
   async close(): Promise<void> {
     await this.chunks.return(undefined);
+    giveBack(this.bytes);
+    this.bytes = Buffer.alloc(0);
   }
 }

@@ -1,6 +1,7 @@
 // The key groups of a canonical stream as one run of plain bytes, whether or not they are compressed.
 
 import { messageOf } from "../../core/errors.js";
+import { borrow, giveBack } from "../buffer-pool.js";
 import { type ByteSource, StreamReader } from "./byte-source.js";
 import type { GroupSpan } from "./handles.js";
 import { CHUNK_HEADER_SIZE, MAX_CHUNK_SIZE, MAX_PLAIN_SIZE, readChunk } from "./snappy.js";
@@ -36,7 +37,7 @@ async function* uncompressGroups(
   spans: readonly GroupSpan[],
   ends: number[],
 ): AsyncGenerator<Buffer> {
-  const gathered = Buffer.allocUnsafe(CHUNK_SIZE + MAX_PLAIN_SIZE);
+  const gathered = borrow(CHUNK_SIZE + MAX_PLAIN_SIZE);
   let filled = 0;
   let total = 0;
   try {
@@ -55,6 +56,7 @@ async function* uncompressGroups(
     }
     yield gathered.subarray(0, filled);
   } finally {
+    giveBack(gathered);
     await stored.close();
   }
 }

@@ -3,6 +3,7 @@
 import type * as Sdk from "@aws-sdk/client-s3";
 import { failingLater } from "../../core/concurrently.js";
 import { unsupported } from "../../core/errors.js";
+import { borrow, giveBack } from "../buffer-pool.js";
 import { type S3Clients, s3Error } from "./s3-client.js";
 import { MultipartUpload, type S3Object } from "./s3-multipart.js";
 import type { Encryption, WritableFile } from "./store.js";
@@ -29,20 +30,18 @@ export class S3Upload implements WritableFile {
   private upload: MultipartUpload | undefined;
   private readonly parts: Promise<Sdk.CompletedPart>[] = [];
 
-  /** @param spare buffers that uploads pass on to each other */
   constructor(
     private readonly clients: S3Clients,
     private readonly object: S3Object,
     private readonly encryption: Encryption | undefined,
     private readonly path: string,
-    private readonly spare: Buffer[],
   ) {}
 
   async append(chunk: Buffer): Promise<void> {
     this.size += chunk.length;
     for (let done = 0; done < chunk.length; ) {
       if (this.filled === this.part?.length) await this.sendPart();
-      this.part ??= this.newPart();
+      this.part ??= borrow(partSize(this.parts.length));
       const length = chunk.copy(this.part, this.filled, done);
       this.filled += length;
       done += length;
@@ -55,7 +54,7 @@ export class S3Upload implements WritableFile {
       await this.call(
         clients.quick.putObject({ ...object, ...this.encryption, Body: part.subarray(0, this.filled) }),
       );
-      this.release(part);
+      giveBack(part);
       return;
     }
     await this.sendPart();
@@ -73,15 +72,6 @@ export class S3Upload implements WritableFile {
     if (this.upload) await this.call(this.upload.abort());
   }
 
-  private newPart(): Buffer {
-    const size = partSize(this.parts.length);
-    return (size === FIRST_PART_SIZE && this.spare.pop()) || Buffer.allocUnsafe(size);
-  }
-
-  private release(part: Buffer): void {
-    if (part.length === FIRST_PART_SIZE) this.spare.push(part);
-  }
-
   private async sendPart(): Promise<void> {
     const { clients, object, parts } = this;
     const part = this.part!;
@@ -95,7 +85,7 @@ export class S3Upload implements WritableFile {
       }),
     );
     const sent = sending.then(({ ETag }) => {
-      this.release(part);
+      giveBack(part);
       return { ETag, PartNumber };
     });
     parts.push(failingLater(sent));

@@ -74,7 +74,6 @@ class S3Store implements Store {
   readonly fetchSize = 1 << 20;
   private readonly client: Sdk.S3;
   private readonly reading: { abortSignal?: AbortSignal };
-  private readonly spare: Buffer[] = [];
 
   constructor(
     private readonly clients: S3Clients,
@@ -119,7 +118,7 @@ class S3Store implements Store {
   }
 
   async create(path: string, { encryption }: Protection): Promise<WritableFile> {
-    return new S3Upload(this.clients, objectAt(path), encryption, path, this.spare);
+    return new S3Upload(this.clients, objectAt(path), encryption, path);
   }
 
   async putIfAbsent(path: string, bytes: Buffer, { encryption }: Protection): Promise<void> {

@@ -1,5 +1,6 @@
 import { dirname, join, sep } from "node:path";
 import { failingLater } from "../../core/concurrently.js";
+import { borrow, giveBack } from "../buffer-pool.js";
 
 /** Where bytes lie. All reading and writing of snapshots goes through this, and knows nothing else of a store. */
 export interface Store {
@@ -132,6 +133,7 @@ export async function* chunksOf(
 ): AsyncGenerator<Buffer> {
   const file = await store.open(path);
   const fetching: Promise<Buffer>[] = [];
+  const buffers: Buffer[] = [];
   let next = start;
   const fetchInto = (buffer: Buffer) => {
     const range = buffer.subarray(0, Math.min(buffer.length, end - next));
@@ -140,8 +142,10 @@ export async function* chunksOf(
   };
 
   try {
-    while (next < end && fetching.length < RANGES_AT_ONCE)
-      fetchInto(Buffer.allocUnsafe(Math.min(FETCHES_IN_A_RANGE * store.fetchSize, end - next)));
+    while (next < end && buffers.length < RANGES_AT_ONCE) {
+      buffers.push(borrow(Math.min(FETCHES_IN_A_RANGE * store.fetchSize, end - next)));
+      fetchInto(buffers.at(-1)!);
+    }
     while (fetching.length > 0) {
       const range = await fetching.shift()!;
       for (let at = 0; at < range.length; at += CHUNK_SIZE) yield range.subarray(at, at + CHUNK_SIZE);
@@ -149,6 +153,7 @@ export async function* chunksOf(
     }
   } finally {
     await Promise.allSettled(fetching);
+    for (const buffer of buffers) giveBack(buffer);
     await file.close();
   }
 }

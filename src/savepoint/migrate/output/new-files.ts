@@ -24,8 +24,6 @@ const MOST_UNFLUSHED = 16;
 
 /** The files that one task makes in a folder. */
 export class NewFiles {
-  /** Buffers that the files pass on to each other. */
-  private readonly spare: Buffer[] = [];
   /** Flushing is slow, so it goes on while the task does, one file after another. These are its turns, oldest first. */
   private readonly flushes: Promise<void>[] = [];
 
@@ -61,11 +59,7 @@ export class NewFiles {
   /** For a caller with several files open at once. It must end each, or else abandon it. */
   async begin(name: string): Promise<OutputFile> {
     if (this.flushes.length >= MOST_UNFLUSHED) await this.flushes.shift();
-    return new OutputFile(
-      name,
-      await this.store.create(this.locate(name).path, this.folder.protection),
-      this.spare,
-    );
+    return new OutputFile(name, await this.store.create(this.locate(name).path, this.folder.protection));
   }
 
   async end(file: OutputFile): Promise<void> {

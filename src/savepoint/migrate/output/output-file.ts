@@ -1,9 +1,12 @@
 import { crc32 } from "node:zlib";
 import { unsupported } from "../../../core/errors.js";
+import { borrow, giveBack } from "../../buffer-pool.js";
 import { BufferedWriter } from "../../format/buffered-writer.js";
 import type { WritableFile } from "../../io/store.js";
 
 const CHUNK_SIZE = 1 << 20;
+/** A file of a few bytes costs no more than this. */
+const FIRST_SIZE = 4096;
 /** How many chunks may wait for the store before the writer is behind. */
 const MOST_WAITING = 8;
 
@@ -14,21 +17,18 @@ export class OutputFile {
   /** The chunks that are on their way, oldest first. None of these is ever rejected: a failure is kept for later. */
   private readonly waiting: Promise<void>[] = [];
   private failure: { error: unknown } | undefined;
-  private isClosing = false;
   /** The CRC-32 of what has been written. It is kept only if it is set to 0 first. */
   crc: number | undefined;
 
-  /** @param spare buffers that files pass on to each other, since there may be thousands of small files */
   constructor(
     readonly name: string,
     readonly target: WritableFile,
-    spare: Buffer[],
   ) {
-    // The first buffer is small, so that a file of a few bytes costs no more than that.
-    this.writer = new BufferedWriter(Buffer.allocUnsafe(4096), (buffer, length) => {
+    this.writer = new BufferedWriter(Buffer.allocUnsafe(FIRST_SIZE), (buffer, length) => {
       const written = this.append(this.waiting.at(-1), buffer.subarray(0, length));
-      this.waiting.push(buffer.length === CHUNK_SIZE ? written.then(() => void spare.push(buffer)) : written);
-      return this.isClosing ? buffer : (spare.pop() ?? Buffer.allocUnsafe(CHUNK_SIZE));
+      this.waiting.push(written.then(() => giveBack(buffer)));
+      // A buffer that is not full has been flushed, and mostly nothing comes after that.
+      return borrow(length < buffer.length ? FIRST_SIZE : CHUNK_SIZE);
     });
   }
 
@@ -57,7 +57,6 @@ export class OutputFile {
   }
 
   async finish(): Promise<void> {
-    this.isClosing = true;
     this.writer.flush();
     await this.catchUp(0);
     await this.target.finish();

@@ -133,11 +133,12 @@ function writeCanonical(
 /** A dry run gathers compressed state only to learn its size, which depends on the order of the entries. */
 function fileToNowhere(): OutputFile {
   const nothing = async () => {};
-  return new OutputFile(
-    newFileName(""),
-    { append: nothing, finish: nothing, close: nothing, abandon: nothing },
-    [],
-  );
+  return new OutputFile(newFileName(""), {
+    append: nothing,
+    finish: nothing,
+    close: nothing,
+    abandon: nothing,
+  });
 }
 
 async function writeGroups(
