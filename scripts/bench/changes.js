@@ -28,7 +28,7 @@ export function changes(parent, classPath) {
 
   table("Keyed operators", "`describe`", "Flink's own `flink info`", "`compare`");
   for (const branches of [1, 400]) {
-    describe(after, `${branches}`, "filtered");
+    describe(after, `${branches}`, "printed");
     const runs = bestOf(
       2,
       "seconds",

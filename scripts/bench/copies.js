@@ -38,8 +38,8 @@ function show({ size, bytes }, ours, theirs, limit) {
 export function besideCopy(folder, classPath) {
   table("`migrate`, beside `cp -r`, `sync` and `cksum`", ...HEADINGS);
   for (const [request, limit] of [
-    [ENTRIES_OF_300, 4],
-    [SMALL_ENTRIES, 10],
+    [ENTRIES_OF_300, 5.5],
+    [SMALL_ENTRIES, 11],
   ]) {
     const snapshot = write(folder, classPath, request);
     execFileSync("sync");

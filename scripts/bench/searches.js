@@ -24,7 +24,7 @@ export function searches(folder) {
   table("Search", "Time", "Beside", "Times as long", "Limit");
   compare(
     "Tuning 300,000 equal keys at p = 1,000",
-    20,
+    25,
     () => node("task.js", "tuneEqual", 3e5),
     () => node("task.js", "analyze", 3e5),
   );

@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { range } from "../../test/random.js";
 import { BUCKET, startMinio } from "../../test/s3/minio.js";
-import { judged, memory, row, table, time } from "./harness.js";
+import { bestOf, judged, memory, row, table, time } from "./harness.js";
 import { total, write } from "./snapshots.js";
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
@@ -33,16 +33,24 @@ function runTasks(input, out, count) {
       bytes: each.bytes - startUp.bytes,
     }));
   }
-  return { used, startUp };
+  return {
+    used,
+    startUp,
+    cpu: total(
+      Object.values(used)
+        .flat()
+        .map(({ cpu }) => cpu),
+    ),
+  };
 }
 
-function show(label, { used, startUp }, single) {
+function show(label, { used, startUp, cpu }, single) {
   const all = Object.values(used).flat();
   const sumOf = (tasks, field) => total(tasks.map((task) => task[field]));
   const mostRead = (tasks) =>
     (tasks.length * Math.max(...tasks.map(({ bytes }) => bytes))) / sumOf(tasks, "bytes");
   const [ratio, share, most] = [
-    sumOf(all, "cpu") / single.cpu,
+    cpu / single.cpu,
     Math.max(mostRead(used.sort), mostRead(used.gather)),
     Math.max(...all.map(({ megabytes }) => megabytes)),
   ];
@@ -83,8 +91,12 @@ export async function tasks(folder, classPath) {
     const single = measured("migrate", snapshot.path, "--out", out, "-m", 720);
     row("One process, on a disk", single.cpu.toFixed(1));
     for (const count of [1, 4, 16, 64]) {
-      rmSync(out, { recursive: true });
-      show(`${count}, on a disk`, runTasks(snapshot.path, out, count), single);
+      function runAnew() {
+        rmSync(out, { recursive: true });
+        return runTasks(snapshot.path, out, count);
+      }
+      // What the kernel takes for new pages of its cache swings severalfold from one run to the next.
+      show(`${count}, on a disk`, bestOf(2, "cpu", runAnew)[0], single);
     }
     rmSync(out, { recursive: true });
     const address = await minio.upload(snapshot.path, "savepoint");
