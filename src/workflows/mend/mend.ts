@@ -49,7 +49,10 @@ export async function mend(address: string | URL, options: MendOptions): Promise
     const found = () => findJob(text, pick(options, ["headers", "signal"]));
     const jobId = unfinished?.jobId ?? (await found()).graph.jobId;
     undo.push(await folder.make());
-    for (const place of [SavepointsFolder.ofThisMachine(), folder]) undo.unshift(await place.lock(jobId));
+    async function lock(id: string): Promise<void> {
+      for (const place of [SavepointsFolder.ofThisMachine(), folder]) undo.unshift(await place.lock(id));
+    }
+    await lock(jobId);
 
     const base = {
       options,
@@ -72,8 +75,7 @@ export async function mend(address: string | URL, options: MendOptions): Promise
     }
     if (unfinished) await endRehearsal({ ...base, run: unfinished });
     const current = unfinished ? (await found()).graph.jobId : jobId;
-    if (current !== jobId)
-      for (const place of [SavepointsFolder.ofThisMachine(), folder]) undo.unshift(await place.lock(current));
+    if (current !== jobId) await lock(current);
     return await mendAnew({ ...base, run: { jobId: current, runId: crypto.randomUUID().slice(0, 8) } });
   } catch (error) {
     throw asThrownToUser(error, undefined);
