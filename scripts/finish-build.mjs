@@ -39,7 +39,11 @@ export function finishCommonJs(onlyCommonJs) {
 }
 
 export function finishModules() {
-  addNotices(takeMetafile("esm"));
+  const metafile = takeMetafile("esm");
+  // No chunk has side effects, and a user's bundler warns of each import that is only there for them.
+  for (const file of Object.keys(metafile.outputs))
+    writeFileSync(file, readFileSync(file, "utf8").replace(/^import "\.\/chunk-\w+\.js";\n/gm, ""));
+  addNotices(metafile);
   // The page uses no part of the library that needs Node, so those imports fall away.
   const page = buildSync({
     entryPoints: [{ in: "src/page/main.ts", out: "page" }, "src/page/page.css"],
