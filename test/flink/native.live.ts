@@ -4,14 +4,12 @@ import { mkdirSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { idOfUid } from "../../src/core/operator-names.js";
-import { BufferedWriter } from "../../src/savepoint/format/buffered-writer.js";
-import { viewOf } from "../../src/savepoint/format/byte-reader.js";
 import { blockChecksum, CHECKSUM_TYPE } from "../../src/savepoint/rocksdb/blocks.js";
 import { filesOfNewDatabase } from "../../src/savepoint/rocksdb/database-writer.js";
-import { TableWriter } from "../../src/savepoint/rocksdb/table-writer.js";
 import { cli, range } from "../helpers.js";
 import { metadataOf, migrate, WORKERS } from "../savepoint/fixtures.js";
 import { keysIn } from "../savepoint/readings.js";
+import { tableOf } from "../savepoint/tables.js";
 import {
   HEAP_TIMERS,
   IN_FILES,
@@ -51,29 +49,8 @@ test.each(CHECKSUMS)("RocksDB reads, finds and compacts every row of our tables,
       i % 3 === family ? Buffer.alloc(i % 300, i) : noise(i % 997 === 0 ? 100_000 : i % 200, i),
     ]);
   const families = { plain: rowsOf(0, 6000), 東京: rowsOf(1, 1), empty: [] };
-  function tableOf(rows) {
-    const chunks = [];
-    const file = new BufferedWriter(
-      Buffer.alloc(4096),
-      (buffer, length) => chunks.push(Buffer.from(buffer.subarray(0, length))) && buffer,
-    );
-    const writer = new TableWriter(file, checksum);
-    for (const [key, value] of rows) {
-      const bytes = Buffer.concat([key, value]);
-      writer.add({
-        view: viewOf(bytes),
-        keyStart: 0,
-        keyEnd: key.length,
-        valueStart: key.length,
-        valueEnd: bytes.length,
-      });
-    }
-    const summary = writer.finish();
-    file.flush();
-    return { ...summary, file: Buffer.concat(chunks) };
-  }
   const inTables = (rows) =>
-    range(Math.ceil(rows.length / 1000), (i) => tableOf(rows.slice(1000 * i, 1000 * (i + 1))));
+    range(Math.ceil(rows.length / 1000), (i) => tableOf(rows.slice(1000 * i, 1000 * (i + 1)), checksum));
   const folder = newFolder();
   mkdirSync(folder);
   for (const [name, bytes] of filesOfNewDatabase(

@@ -1,4 +1,5 @@
 import { damagedSnapshot } from "../../core/errors.js";
+import { borrow, giveBack } from "../buffer-pool.js";
 import { viewOf } from "../format/byte-reader.js";
 import { BLOCK_TRAILER_SIZE, type BlockPlace, rowsOf } from "./blocks.js";
 import { FieldWriter } from "./field-writer.js";
@@ -16,22 +17,14 @@ interface BlockWindow {
 }
 
 /**
- * Fetches the data blocks of some tables, a window at a time. Two buffers take turns, since new ones would keep the
- * garbage collector busy. So a window holds until the one after the next is asked for.
+ * Fetches the data blocks of some tables, a window at a time, into borrowed buffers. A block that is longer than a window
+ * gets memory of its own, so that a large value never needs copying.
  */
 async function* windowsOf(
   tables: readonly Table[],
   windowSize: number,
   range: PrefixRange,
 ): AsyncGenerator<BlockWindow> {
-  const buffers = [Buffer.alloc(0), Buffer.alloc(0)];
-  function nextBuffer(size: number): Buffer {
-    if (size > windowSize) return Buffer.allocUnsafe(size);
-    buffers.reverse();
-    if (buffers[0]!.length < size) buffers[0] = Buffer.allocUnsafe(Math.min(windowSize, 2 * size));
-    return buffers[0]!.subarray(0, size);
-  }
-
   for (const table of tables) {
     const { blocks: all, isWhole } = await readIndex(table, range);
     const ending = isWhole ? "whole" : "part";
@@ -40,7 +33,8 @@ async function* windowsOf(
     for (let first = 0, next = 1; first < all.length; first = next++) {
       const start = all[first]!.offset;
       while (next < all.length && endOf(next) - start <= windowSize) next++;
-      const bytes = nextBuffer(endOf(next - 1) - start);
+      const size = endOf(next - 1) - start;
+      const bytes = size > windowSize ? Buffer.allocUnsafe(size) : borrow(size);
       await table.source.read(bytes, start);
       yield {
         table,
@@ -101,6 +95,7 @@ export class RowCursor {
       if (this.window?.endsTable) this.checkRowCount(this.window);
       const { done, value } = await (this.coming ?? this.windows.next());
       if (done) return false;
+      this.releaseWindow();
       this.window = value;
       this.nextBlock = 0;
       this.bytesRead += value.bytes.length;
@@ -114,6 +109,12 @@ export class RowCursor {
   /** Waits for any fetch that is under way. */
   async close(): Promise<void> {
     await this.windows.return(undefined);
+    this.releaseWindow();
+  }
+
+  private releaseWindow(): void {
+    if (this.window) giveBack(this.window.bytes);
+    this.window = undefined;
   }
 
   private enterBlock({ table, bytes, places }: BlockWindow, { offset, size }: BlockPlace): void {

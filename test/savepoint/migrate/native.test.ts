@@ -89,5 +89,5 @@ test("the sorted runs of one portion of the key groups are removed before the ne
     return remove(path);
   });
   await migrate(INPUTS[0][1], newPath(), NATIVE, { runSize: 512 });
-  expect(steps.join(" ")).toContain("write remove write");
+  expect(steps.join(" ")).toMatch(/((write )+remove ){4}/);
 });
