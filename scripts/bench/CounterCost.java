@@ -5,17 +5,21 @@ import org.apache.flink.streaming.api.functions.sink.v2.DiscardingSink;
 
 /** Runs a cheap keyed sum with the counter and without it, in turn. Prints each side's records a second, round by round. */
 public class CounterCost {
-    static final int RECORDS = 4_000_000;
-    static final int ROUNDS = 7;
+    static final int RECORDS = 12_000_000;
+    static final int ROUNDS = 11;
     static final String[] KEYS = java.util.stream.IntStream.range(0, 10_000).mapToObj(i -> "tenant-" + i).toArray(String[]::new);
 
     public static void main(String[] args) throws Exception {
         String counting = "'state.backend.type':'keygroups.CountingBackend','keygroups.backend':'hashmap',";
         double[][] rates = new double[3][ROUNDS];
+        String[] sides = {"", counting, counting + "'keygroups.show-keys':'true',"};
+        // The first runs wait for the compiler, and do not count.
+        for (String side : sides) rate(side);
         for (int round = 0; round < ROUNDS; round++) {
-            rates[0][round] = rate("");
-            rates[1][round] = rate(counting);
-            rates[2][round] = rate(counting + "'keygroups.show-keys':'true',");
+            for (int turn = 0; turn < sides.length; turn++) {
+                int side = (round + turn) % sides.length;
+                rates[side][round] = rate(sides[side]);
+            }
         }
         System.out.println(Json.MAPPER.writeValueAsString(Map.of("without", rates[0], "hashCodes", rates[1], "keys", rates[2])));
         System.exit(0);

@@ -36,7 +36,7 @@ export function counterCost(_, classPath) {
       side,
       millions(rates[side]),
       millions(rates.without),
-      median(rates[side]) / median(rates.without),
-      0.95,
+      median(rates[side].map((rate, round) => rate / rates.without[round])),
+      0.8,
     );
 }

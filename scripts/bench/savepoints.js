@@ -90,6 +90,8 @@ export function memoryAtScale(folder, classPath) {
       row(`${kind}, ${size}`, label, time(seconds), ...judged(memory(megabytes), megabytes < 300, "300 MB"));
     for (const maxParallelism of [4, 32768])
       show(`\`migrate -m ${maxParallelism}\``, migrate(folder, path, maxParallelism));
+    if (request.kind === "checkpoint")
+      show("`migrate -m 32768 --format native`", migrate(folder, path, 32768, "--format", "native"));
     show("`skew` of each operator", skewOfEach(path));
     remove();
   }

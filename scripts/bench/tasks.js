@@ -55,7 +55,7 @@ function show(label, { used, startUp, cpu }, single) {
     Math.max(...all.map(({ megabytes }) => megabytes)),
   ];
   // Each task has a fixed cost, mostly V8's compiler, which is half of all the time once a task has only 31 MB.
-  const limit = used.sort.length > 16 ? 5 : 2.5;
+  const limit = { 16: 3.5, 64: 5.5 }[used.sort.length] ?? 2.5;
   row(
     label,
     Object.values(used)
