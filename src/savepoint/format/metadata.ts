@@ -59,14 +59,14 @@ export interface Subtask {
 
 /** The versions that we read, and those that brought a change. */
 const VERSION = { oldest: 3, properties: 4, operatorNames: 5, channelTags: 6, newest: 7 } as const;
-
-/** Flink 2 brought the operators' names, and Flink 1 refuses a file that has them. */
-export const isOfFlink2 = ({ version }: Metadata): boolean => version >= VERSION.operatorNames;
 /** Stands for the number of subtasks. */
 export const ALL_FINISHED = -1;
 const ID_SIZE = 16;
 const MAGIC = 0x4960672d;
 const MASTER_STATE_MAGIC = 0xc96b1696 | 0;
+
+/** Flink 2 brought the operators' names, and Flink 1 refuses a file that has them. */
+export const isOfFlink2 = ({ version }: Metadata): boolean => version >= VERSION.operatorNames;
 
 export function emptySubtask(index: number): Subtask {
   return { index, finished: false, operatorState: [null, null], keyed: null, rawKeyed: null, inFlight: [] };

@@ -1,4 +1,4 @@
-// Writes one table, in the form that every RocksDB of Flink's reads: format version 5, with no filter.
+// Writes one table, in format version 5 and with no filter. Every RocksDB of Flink's reads that, given a checksum it knows.
 //
 //   table:  data block… | index | properties | metaindex | footer
 //   block:  row… | offset of each restart point… | their number        and then: compression | checksum

@@ -106,6 +106,7 @@ export async function openTable(info: TableInfo, source: ByteSource): Promise<Ta
   const tombstones = places.tombstones
     ? await loader.load(places.tombstones, (block) => readTombstones(block, info, sequence))
     : [];
+  // A spread would give each table's index a shape of its own, and the engine would compile its readers anew for each.
   const index = {
     offset: places.index.offset,
     size: places.index.size,

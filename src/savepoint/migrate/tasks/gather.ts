@@ -90,12 +90,12 @@ async function writePortions(
   onWritten: OnScanned,
 ): Promise<Fragment[]> {
   const { scratch, work } = context;
-  const areInScratch = !areRunsInOutput || work.scratch.path === work.output!.path;
+  const isFetched = areRunsInOutput && work.scratch.path !== work.output!.path;
   const sizes = portions.map(({ runs }) => sum(runs.map(({ start, end }) => end - start)));
   const total = sum(sizes);
   const fragments: Fragment[] = [];
   for (const [i, { ranges, runs: stored }] of portions.entries()) {
-    const runs = areInScratch ? stored : await fetchRuns(context, stored);
+    const runs = isFetched ? await fetchRuns(context, stored) : stored;
     const before = sum(sizes.slice(0, i));
     const onCopied = (bytes: number) => onWritten(before + bytes, total);
     const written =
@@ -104,8 +104,7 @@ async function writePortions(
         : await writeCanonical(context, rewriting, ranges, runs, onCopied);
     fragments.push(...written);
     // The next portion then gets their room, on the disk and in its cache. A shard in the output is shared with other tasks.
-    const areShared = areRunsInOutput && areInScratch;
-    if (!areShared) await removeRuns(scratch, runs);
+    if (isFetched || !areRunsInOutput) await removeRuns(scratch, runs);
   }
   return fragments;
 }
